@@ -3,15 +3,29 @@
 
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use anstyle::{AnsiColor, Style};
+use cartbench_support::Problem;
 use cartbench_support::text::{printable, printable_lines};
+use serde_json::{Value, json};
 
-use crate::failure::Failure;
+use crate::exit::Exit;
 
 pub const GOOD: Style = AnsiColor::Green.on_default().bold();
 pub const BAD: Style = AnsiColor::Red.on_default().bold();
 pub const DOUBTFUL: Style = AnsiColor::Yellow.on_default().bold();
+
+/// Under `--json`, the `ok` of the last line so far. Whoever prints a line holds it meanwhile.
+static LAST_LINE: Mutex<Option<LastLine>> = Mutex::new(None);
+
+struct LastLine {
+    ok: Option<bool>,
+}
+
+fn last_line() -> MutexGuard<'static, Option<LastLine>> {
+    LAST_LINE.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 #[derive(Clone, Copy, Debug)]
 pub struct Output {
@@ -19,8 +33,25 @@ pub struct Output {
 }
 
 impl Output {
-    pub fn new(json: bool) -> Self {
+    pub fn start(json: bool) -> Self {
+        *last_line() = json.then_some(LastLine { ok: None });
         Self { json }
+    }
+
+    /// Sees to it that the last JSON line has `ok`, and that a failure does not end on a true one.
+    pub fn end(exit: Exit) {
+        log::debug!("exit {}", exit as u8);
+        let needs_line = last_line().as_ref().is_some_and(|last| match exit {
+            Exit::Done => last.ok.is_none(),
+            _ => last.ok != Some(false),
+        });
+        if needs_line {
+            let line =
+                json!({ "ok": exit == Exit::Done, "interrupted": exit == Exit::Interrupted });
+            Self { json: true }.json(&line);
+        }
+        // No other thread gets a line in after it.
+        *last_line() = None;
     }
 
     pub fn is_json(self) -> bool {
@@ -28,7 +59,7 @@ impl Output {
     }
 
     pub fn shows_progress(self) -> bool {
-        io::stderr().is_terminal()
+        io::stderr().is_terminal() && !crate::verbose::is_on()
     }
 
     /// A result for people, on standard output. Left out under `--json`.
@@ -47,16 +78,28 @@ impl Output {
     /// A result for scripts: one line of standard output, only under `--json`.
     pub fn json(self, value: &impl serde::Serialize) {
         if self.json {
-            let mut line = serde_json::to_vec(value).expect("results have string keys");
-            line.push(b'\n');
-            let _ = io::stdout().write_all(&line);
+            self.json_text(&serde_json::to_string(value).expect("results have string keys"));
+        }
+    }
+
+    /// Like [`json`](Self::json), for a line that is spelled already.
+    pub fn json_text(self, line: &str) {
+        #[derive(serde::Deserialize)]
+        struct Keys {
+            ok: Option<bool>,
+        }
+        if let Some(last) = &mut *last_line() {
+            last.ok = serde_json::from_str(line)
+                .ok()
+                .and_then(|keys: Keys| keys.ok);
+            let _ = io::stdout().write_all(format!("{line}\n").as_bytes());
         }
     }
 
     /// A whole generated document, on standard output.
     pub fn document(self, text: &str) {
         self.line(text.trim_end());
-        self.json(&serde_json::json!({ "ok": true, "text": text }));
+        self.json(&json!({ "ok": true, "text": text }));
     }
 
     /// Progress or a remark, on standard error.
@@ -68,28 +111,37 @@ impl Output {
         );
     }
 
-    pub fn warning(self, code: &str, message: impl Display, remedy: Option<&str>) {
-        problem(DOUBTFUL, "warning", code, &message.to_string(), remedy);
+    pub fn warning(self, warning: impl Into<Problem>) {
+        show(DOUBTFUL, "warning", &warning.into());
     }
 
-    pub fn error(self, code: &str, message: impl Display, remedy: Option<&str>) {
-        problem(BAD, "error", code, &message.to_string(), remedy);
+    pub fn warnings(self, warnings: impl IntoIterator<Item = impl Into<Problem>>) {
+        warnings
+            .into_iter()
+            .for_each(|warning| self.warning(warning));
     }
 
-    pub fn failure(self, failure: &Failure) {
-        self.error(&failure.code, &failure.message, failure.remedy.as_deref());
-        self.json(&serde_json::json!({ "ok": false, "error": failure.to_json() }));
+    pub fn error(self, error: impl Into<Problem>) {
+        show(BAD, "error", &error.into());
+    }
+
+    /// An error that is a command's, or one round's, whole result.
+    pub fn failure(self, problem: Problem) -> Exit {
+        show(BAD, "error", &problem);
+        self.json(&json!({ "ok": false, "error": problem_json(&problem) }));
+        problem.kind.into()
     }
 }
 
-fn problem(style: Style, level: &str, code: &str, message: &str, remedy: Option<&str>) {
+pub fn problem_json(problem: &Problem) -> Value {
+    json!({ "code": problem.code, "message": problem.message, "remedy": problem.remedy })
+}
+
+fn show(style: Style, level: &str, problem: &Problem) {
+    let (code, message) = (printable(&problem.code), printable(&problem.message));
     let mut stderr = anstream::stderr().lock();
-    let _ = writeln!(
-        stderr,
-        "{style}{level}[{code}]{style:#}: {}",
-        printable(message)
-    );
-    if let Some(remedy) = remedy {
+    let _ = writeln!(stderr, "{style}{level}[{code}]{style:#}: {message}");
+    if let Some(remedy) = &problem.remedy {
         let _ = writeln!(stderr, "  help: {}", printable_lines(remedy.as_bytes()));
     }
 }

@@ -2,14 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
-use cartbench_board::card::Area;
-use cartbench_board::{StartError, VirtualBoard};
-use cartbench_flasher::{Bench, Cancel, ErrorKind, Partition, Place, Target};
+use cartbench_board::VirtualBoard;
+use cartbench_flasher::{Bench, Observer, Partition, Place, Station, Target};
 use cartbench_support::atomic::folder_of;
 use cartbench_support::units::parse_size;
+use cartbench_support::{Problem, codes};
 
-use crate::failure::{Exit, Failure};
 use crate::interrupt;
+use crate::output::Output;
 
 #[derive(Debug, Default, clap::Args)]
 #[command(next_help_heading = "Target")]
@@ -61,29 +61,28 @@ impl TargetArgs {
         reaches_one || !self.board.is_empty() || !self.sim.is_empty()
     }
 
-    pub fn bench(&self) -> Result<Bench, Failure> {
+    pub fn bench(&self) -> Result<Bench, Problem> {
         let named = std::env::var_os("CARTBENCH_BENCH").filter(|path| !path.is_empty());
-        match self.bench.clone().or(named.map(PathBuf::from)) {
+        let bench = match self.bench.clone().or(named.map(PathBuf::from)) {
             Some(path) => Bench::load(&path),
             None => Bench::find(Path::new(".")),
-        }
-        .map_err(|error| failure(&error))
+        };
+        Ok(bench?)
     }
 
-    /// The targets, at least one. Nothing is opened or started: see [`attach`].
-    pub fn resolve(&self) -> Result<Vec<Target>, Failure> {
+    /// The targets, at least one. Nothing is opened or started: see [`claim`].
+    pub fn resolve(&self) -> Result<Vec<Target>, Problem> {
         if !self.is_given() {
-            return Err(Failure::usage(
-                "target-missing",
+            return Err(Problem::new(
+                codes::TARGET_MISSING,
                 "no target was given, and none is ever chosen for you",
-                "add --port, --probe, --disk, --board or --sim; `cartbench devices` lists what is plugged in",
             ));
         }
         let mut targets = Vec::new();
         if !self.board.is_empty() {
             let bench = self.bench()?;
             for name in &self.board {
-                targets.push(bench.board(name).map_err(|error| failure(&error))?);
+                targets.push(bench.board(name)?);
             }
         } else if self.sim.is_empty() {
             targets.push(self.described(None));
@@ -102,17 +101,17 @@ impl TargetArgs {
                 .any(|other| other.name == target.name)
             {
                 let message = format!("{} is given twice", target.name);
-                return Err(Failure::usage("target-repeated", message, "give it once"));
+                return Err(Problem::new(codes::TARGET_REPEATED, message));
             }
         }
         Ok(targets)
     }
 
-    pub fn resolve_one(&self) -> Result<Target, Failure> {
+    pub fn resolve_one(&self) -> Result<Target, Problem> {
         let only = <[Target; 1]>::try_from(self.resolve()?).map(|[only]| only);
         only.map_err(|_| {
             let message = "this works on one target at a time";
-            Failure::usage("target-several", message, "give one --board or --sim")
+            Problem::new(codes::TARGET_SEVERAL, message)
         })
     }
 
@@ -162,10 +161,9 @@ pub struct PlaceArgs {
 
 impl PlaceArgs {
     /// `None` if no place was given: use the target's own then, or else the default.
-    pub fn resolve(&self, target: &TargetArgs) -> Result<Option<Place>, Failure> {
+    pub fn resolve(&self, target: &TargetArgs) -> Result<Option<Place>, Problem> {
         if let Some(name) = &self.region {
-            let place = target.bench()?.region(name);
-            return place.map(Some).map_err(|error| failure(&error));
+            return Ok(Some(target.bench()?.region(name)?));
         }
         if self.offset.is_some() || self.partition.is_some() {
             return Ok(Some(Place::Raw {
@@ -176,89 +174,59 @@ impl PlaceArgs {
         }
         if self.length.is_some() {
             let message = "--length gives the size of a region that has no start";
-            return Err(Failure::usage(
-                "place-no-start",
-                message,
-                "add --offset or --partition",
-            ));
+            return Err(Problem::new(codes::PLACE_NO_START, message));
         }
         Ok(self.fat.then_some(Place::Fat))
     }
-}
 
-/// A target that can be opened. Its virtual board, if it has one, runs until this is dropped.
-pub struct Attached {
-    pub target: Target,
-    board: Option<VirtualBoard>,
-}
-
-impl Attached {
-    pub fn board(&self) -> Option<&VirtualBoard> {
-        self.board.as_ref()
+    /// The only target, with this place if one was given.
+    pub fn on_one(&self, args: &TargetArgs) -> Result<Target, Problem> {
+        let mut target = args.resolve_one()?;
+        target.place = self.resolve(args)?.or(target.place);
+        Ok(target)
     }
 }
 
-/// Starts the virtual board of a `--sim` target and fills in its port, and its probe if the target
-/// asks for one. Any other target is passed through. One that a test run has locked is refused.
-pub fn attach(target: Target) -> Result<Attached, Failure> {
-    target.check_unlocked().map_err(|error| failure(&error))?;
-    attach_with(target, |_| {})
+/// A station that keeps the virtual board of a `--sim` target running.
+pub type Claimed = Station<Option<VirtualBoard>>;
+
+pub fn claim(target: Target, mut output: Output) -> Result<Claimed, Problem> {
+    claim_with(target, &mut output, |_| Ok(()))
 }
 
-/// Like [`attach`], with changes to the virtual board, for a caller that sees to the lock itself.
-pub fn attach_with(
-    mut target: Target,
-    configure: impl FnOnce(&mut cartbench_board::Options),
-) -> Result<Attached, Failure> {
-    let mut board = None;
-    if let Some(card) = &target.sim {
-        std::fs::create_dir_all(folder_of(card))
-            .map_err(|error| Failure::cannot_write(card, &error))?;
-        let mut options = cartbench_board::Options::new(card);
-        configure(&mut options);
-        let started = start_board(options)?;
-        target.port = Some(started.port());
-        target.probe = target.probe.map(|_| started.probe());
-        board = Some(started);
-    }
-    Ok(Attached { target, board })
-}
-
-pub fn start_board(options: cartbench_board::Options) -> Result<VirtualBoard, Failure> {
-    VirtualBoard::start(options).map_err(|error| match error {
-        StartError::Card(_) => Failure::of(Exit::Usage, &error),
-        _ => Failure::of(Exit::Bench, &error),
+/// Like [`claim`], with changes to the virtual board.
+pub fn claim_with(
+    target: Target,
+    observer: &mut dyn Observer,
+    configure: impl FnOnce(&mut cartbench_board::Options) -> Result<(), Problem>,
+) -> Result<Claimed, Problem> {
+    Station::claim_with(target, &interrupt::cancel(), observer, |mut target| {
+        let Some(card) = &target.sim else {
+            return Ok((target, None));
+        };
+        let mut options = virtual_board(card, target.place.as_ref())?;
+        configure(&mut options)?;
+        let board = VirtualBoard::start(options)?;
+        target.port = Some(board.port());
+        target.probe = target.probe.map(|_| board.probe());
+        Ok((target, Some(board)))
     })
 }
 
-/// The area and offset of a raw place that needs no partition table to be found.
-pub fn raw_start(place: &Place) -> Option<(Area, u64)> {
-    let Place::Raw {
-        partition, offset, ..
-    } = place
-    else {
-        return None;
-    };
-    let area = match partition {
-        None => Area::User,
-        Some(Partition::Boot0) => Area::Boot0,
-        Some(Partition::Boot1) => Area::Boot1,
-        Some(_) => return None,
-    };
-    Some((area, *offset))
+/// A virtual board on this card, whose console looks for its cart at `place`.
+pub fn virtual_board(
+    card: &Path,
+    place: Option<&Place>,
+) -> Result<cartbench_board::Options, Problem> {
+    std::fs::create_dir_all(folder_of(card))
+        .map_err(|error| Problem::cannot_write(card, &error))?;
+    let mut options = cartbench_board::Options::new(card);
+    options.raw_cart = place.and_then(|place| place.start_in_image(card));
+    Ok(options)
 }
 
-/// Raised by Ctrl-C.
-pub fn cancel() -> Cancel {
-    interrupt::flag().into()
-}
-
-pub fn failure(error: &cartbench_flasher::Error) -> Failure {
-    let exit = match error.kind() {
-        ErrorKind::Wrong => Exit::Wrong,
-        ErrorKind::Usage => Exit::Usage,
-        ErrorKind::Bench => Exit::Bench,
-        ErrorKind::Interrupted => Exit::Interrupted,
-    };
-    Failure::of(exit, error)
+impl Observer for Output {
+    fn warning(&mut self, warning: Problem) {
+        Output::warning(*self, warning);
+    }
 }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 
 use cartbench_protocol::{BoardId, Digester};
+use cartbench_support::{Problem, codes};
 
 use crate::chip::{Chip, DebugAccess, Program};
 use crate::uart::Adapter;
@@ -15,19 +16,14 @@ use crate::{Action, Options, card, control, programs, swd};
 const STACK_BYTES: usize = 16 << 20;
 
 /// Why a board cannot start.
-#[derive(Debug, thiserror::Error, miette::Diagnostic)]
+#[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum StartError {
     /// The image cannot serve as a card.
     #[error(transparent)]
-    #[diagnostic(transparent)]
     Card(#[from] card::OpenError),
     /// The system refuses a pty, a socket, a link or a thread.
     #[error("the virtual board cannot have its {what}: {source}")]
-    #[diagnostic(
-        code("board-endpoint"),
-        help("choose a port or a link name that is free, or another kind of --uart")
-    )]
     Endpoint {
         /// What was refused.
         what: &'static str,
@@ -35,6 +31,18 @@ pub enum StartError {
         source: io::Error,
     },
 }
+
+impl From<&StartError> for Problem {
+    fn from(error: &StartError) -> Self {
+        let code = match error {
+            StartError::Card(error) => return error.into(),
+            StartError::Endpoint { .. } => codes::BOARD_ENDPOINT,
+        };
+        Self::of(code, error)
+    }
+}
+
+cartbench_support::diagnostic!(StartError);
 
 /// A running board. Dropping it switches it off and closes its endpoints.
 pub struct VirtualBoard {

@@ -156,7 +156,7 @@ impl Chip {
     }
 
     /// Sleeps until the state changes or `until` comes, for a [`NAP`] at most.
-    pub fn nap<'a>(
+    pub fn wait_for_change<'a>(
         &self,
         state: MutexGuard<'a, State>,
         until: Option<Instant>,
@@ -176,7 +176,7 @@ impl Chip {
         let (until, mut state) = (Instant::now() + time, self.state());
         while !state.is_superseded() && (state.halted || Instant::now() < until) {
             let until = (!state.halted).then_some(until);
-            state = self.nap(state, until);
+            state = self.wait_for_change(state, until);
         }
         !state.is_superseded()
     }

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use cartbench_support::console::UNIQUE_ID_ADDRESS;
+
 pub const DTCM: Range<u32> = 0x2000_0000..0x2002_0000;
 pub const AXI_SRAM: Range<u32> = 0x2400_0000..0x2408_0000;
 pub const SDRAM: Range<u32> = 0xD000_0000..0xD400_0000;
@@ -13,7 +15,7 @@ const WRITABLE: [Range<u32>; 7] = [AXI_SRAM, SDRAM, DTCM, LTDC, ITCM, D2_SRAM, D
 
 /// No firmware image is modelled, so the flash reads as erased.
 const FLASH: Range<u32> = 0x0800_0000..0x0820_0000;
-const UNIQUE_ID: Range<u32> = 0x1FF1_E800..0x1FF1_E80C;
+const UNIQUE_ID: Range<u32> = UNIQUE_ID_ADDRESS..UNIQUE_ID_ADDRESS + 12;
 
 pub struct Memory {
     /// A bank for each of [`WRITABLE`]. The system backs only the pages that are touched.

@@ -59,7 +59,7 @@ fn next_program(chip: &Chip) -> Option<Program> {
             state.interrupt.store(false, Ordering::SeqCst);
             return Some(program);
         }
-        state = chip.nap(state, None);
+        state = chip.wait_for_change(state, None);
     }
     None
 }
@@ -80,7 +80,7 @@ fn await_input(chip: &Chip) {
     let mut state = chip.state();
     if !std::mem::take(&mut state.mailbox_rung) && !state.is_superseded() {
         let due = state.to_board.next_due();
-        drop(chip.nap(state, due));
+        drop(chip.wait_for_change(state, due));
     }
 }
 

@@ -5,36 +5,28 @@ use std::path::{Path, PathBuf};
 
 use cartbench_lua::SyntaxError;
 use cartbench_support::text::EncodingError;
-use miette::Diagnostic;
+use cartbench_support::{Kind, Problem, codes};
 
 use crate::{CartError, Dialect};
 
 /// Why a cart cannot be packed or upgraded.
-#[derive(Debug, thiserror::Error, Diagnostic)]
+#[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each variant's message documents it")]
 pub enum BuildError {
     #[error(transparent)]
-    #[diagnostic(transparent)]
     Cart(#[from] CartError),
 
     #[error(transparent)]
-    #[diagnostic(transparent)]
     Syntax(#[from] SyntaxError),
 
     #[error("{} has no pack.json", folder.display())]
-    #[diagnostic(
-        code("pack-no-project"),
-        help("name the project's folder, or make one with `cartbench new`")
-    )]
     NoProject { folder: PathBuf },
 
     #[error("{file}:{}: {source}", source.line)]
-    #[diagnostic(code("text-encoding"), help("save the file as UTF-8"))]
     Encoding { file: String, source: EncodingError },
 
     #[error("{file}:{line}: {cause}")]
-    #[diagnostic(code("pack-json-syntax"), help("{remedy}"))]
     Json {
         file: String,
         line: usize,
@@ -43,7 +35,6 @@ pub enum BuildError {
     },
 
     #[error("{file}:{line}: {cause}")]
-    #[diagnostic(code("pack-setting"), help("{remedy}"))]
     Setting {
         file: String,
         line: usize,
@@ -52,46 +43,59 @@ pub enum BuildError {
     },
 
     #[error("cannot convert the image {file}: {cause}")]
-    #[diagnostic(
-        code("pack-image"),
-        help("save it again as a PNG, JPEG, BMP or WebP of a usual size")
-    )]
     Image { file: String, cause: String },
 
     #[error("the name of {} is not UTF-8", path.display())]
-    #[diagnostic(code("pack-file-name"), help("rename the file"))]
     FileName { path: PathBuf },
 
     #[error("cannot write {}: {source}", path.display())]
-    #[diagnostic(
-        code("file-unwritable"),
-        help("check the path, its permissions and the free space")
-    )]
     Unwritable { path: PathBuf, source: io::Error },
 
     #[error("{} is one of the project's own files", path.display())]
-    #[diagnostic(code("pack-overwrites-input"), help("write the cart somewhere else"))]
     OverwritesInput { path: PathBuf },
 
     #[error("the {0} dialect is read but never written")]
-    #[diagnostic(code("pack-dialect"), help("choose idx2 or text-2.2"))]
     Dialect(Dialect),
 
     #[error("{file} is bytecode that the console refuses: {cause}")]
-    #[diagnostic(code("lua-bytecode"), help("pack the script's source instead"))]
     Bytecode { file: String, cause: String },
 
     #[error("the cart cannot be upgraded: {0}")]
-    #[diagnostic(
-        code("upgrade-no-source"),
-        help("pack it again from its project with `cartbench pack`")
-    )]
     NoSource(String),
 
     #[error("interrupted; nothing was written")]
-    #[diagnostic(code("interrupted"), help("run the command again"))]
     Interrupted,
 }
+
+impl From<&BuildError> for Problem {
+    fn from(error: &BuildError) -> Self {
+        let code = match error {
+            // Even a damaged cart is here only an input that cannot be used.
+            BuildError::Cart(error) => return Self::from(error).with_kind(Kind::Usage),
+            BuildError::Syntax(error) => return error.into(),
+            BuildError::NoProject { .. } => codes::PACK_NO_PROJECT,
+            BuildError::Encoding { .. } => codes::TEXT_ENCODING,
+            BuildError::Json { .. } => codes::PACK_JSON_SYNTAX,
+            BuildError::Setting { .. } => codes::PACK_SETTING,
+            BuildError::Image { .. } => codes::PACK_IMAGE,
+            BuildError::FileName { .. } => codes::PACK_FILE_NAME,
+            BuildError::Unwritable { .. } => codes::FILE_UNWRITABLE,
+            BuildError::OverwritesInput { .. } => codes::PACK_OVERWRITES_INPUT,
+            BuildError::Dialect(..) => codes::PACK_DIALECT,
+            BuildError::Bytecode { .. } => codes::LUA_BYTECODE,
+            BuildError::NoSource(..) => codes::UPGRADE_NO_SOURCE,
+            BuildError::Interrupted => codes::INTERRUPTED,
+        };
+        let problem = Self::of(code, error);
+        match error {
+            BuildError::Json { remedy, .. } => problem.with_remedy(remedy),
+            BuildError::Setting { remedy, .. } => problem.with_remedy(remedy),
+            _ => problem,
+        }
+    }
+}
+
+cartbench_support::diagnostic!(BuildError);
 
 impl BuildError {
     /// The file and line at fault, if there are any. A script's path is relative to its project.

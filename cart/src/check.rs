@@ -2,6 +2,9 @@
 
 use std::collections::HashSet;
 
+use cartbench_support::codes;
+use cartbench_support::console::{LARGEST_DATA, LUA_HEAP_SIZE};
+
 use crate::console::{self, ICON_RANGE, IndexRefusal, NoEntry, Opened};
 use crate::picture::{has_image_extension, split_prefix};
 use crate::script::{Chunk, Refusal, has_lua_extension, older_api, unmet_require};
@@ -12,9 +15,6 @@ use crate::{
 
 const CONVERT: &str = "upgrade it with `cartbench convert OLD.bin NEW.bin`";
 const REPACK: &str = "pack it again from its project with `cartbench pack`";
-/// The most that `assets.data` returns.
-const LARGEST_READ: u32 = 256 << 10;
-const LUA_HEAP: usize = 2 << 20;
 
 /// Everything that stands between these bytes and a cart that works on today's console: its three
 /// gates, its index rules, damage that it would not notice, and names from older APIs. The gravest
@@ -72,10 +72,10 @@ pub fn check(image: &Image) -> Vec<Finding> {
                 };
                 Finding::new(
                     severity,
-                    "older-api",
+                    codes::OLDER_API,
                     format!("{}{line}: {}", old.file, old.message),
-                    old.remedy,
                 )
+                .with_remedy(old.remedy)
             }),
     );
     findings.sort_by_key(|finding| std::cmp::Reverse(finding.severity));
@@ -116,12 +116,14 @@ fn gate_findings(bytes: &[u8], cart: Result<&Cart, &CartError>, remedy: &str) ->
                     Finding::of(Severity::Fatal, damage).remedy,
                 ),
             };
-            findings.push(Finding::new(
-                Severity::Fatal,
-                "console-header",
-                format!("the console refuses the header with {code}: {cause}"),
-                remedy,
-            ));
+            findings.push(
+                Finding::new(
+                    Severity::Fatal,
+                    codes::CONSOLE_HEADER,
+                    format!("the console refuses the header with {code}: {cause}"),
+                )
+                .with_remedy(remedy),
+            );
         }
     }
     if console::listed(bytes).is_none() && crate::Header::parse_without_crc(bytes).is_ok() {
@@ -130,12 +132,9 @@ fn gate_findings(bytes: &[u8], cart: Result<&Cart, &CartError>, remedy: &str) ->
             ICON_RANGE.end,
             bytes.len()
         );
-        findings.push(Finding::new(
-            Severity::Fatal,
-            "console-launcher",
-            message,
-            remedy,
-        ));
+        findings.push(
+            Finding::new(Severity::Fatal, codes::CONSOLE_LAUNCHER, message).with_remedy(remedy),
+        );
     }
     findings
 }
@@ -148,7 +147,7 @@ fn entry_finding(
 ) -> Option<Finding> {
     let (code, message) = match opened.entry() {
         Err(NoEntry::Unnamed) => (
-            "console-entry-missing",
+            codes::CONSOLE_ENTRY_MISSING,
             "there is no ENTRY, and neither the header nor a binary manifest names an entry script"
                 .to_owned(),
         ),
@@ -160,7 +159,7 @@ fn entry_finding(
                 .map(|dialect| format!(" in a {dialect} cart"))
                 .unwrap_or_default();
             (
-                "console-entry-missing",
+                codes::CONSOLE_ENTRY_MISSING,
                 format!(
                     "there is no ENTRY, and the console cannot look up {}{dialect} ({code})",
                     String::from_utf8_lossy(&path)
@@ -168,36 +167,35 @@ fn entry_finding(
             )
         }
         Ok(entry) => match Chunk::load(&bytes[entry.range.clone()]) {
-            Ok(_) if entry.range.len() > LUA_HEAP => {
+            Ok(_) if entry.range.len() > LUA_HEAP_SIZE => {
                 let message = format!(
                     "the entry has {} bytes, more than the console's 2 MiB Lua heap",
                     entry.range.len()
                 );
                 return Some(Finding::new(
                     Severity::Error,
-                    "console-entry-size",
+                    codes::CONSOLE_ENTRY_SIZE,
                     message,
-                    "move data out of the scripts and into resources",
                 ));
             }
             Ok(_) => return None,
             Err(refusal @ Refusal::Text) => (
-                "console-entry-source",
+                codes::CONSOLE_ENTRY_SOURCE,
                 format!("the entry is source text, and the console loads only bytecode: {refusal}"),
             ),
             Err(refusal @ Refusal::IntegerSize) => (
-                "console-entry-int32",
+                codes::CONSOLE_ENTRY_INT32,
                 format!(
                     "the entry is bytecode with 4-byte integers, and the console needs 8: {refusal}"
                 ),
             ),
             Err(refusal) => (
-                "console-entry-bytecode",
+                codes::CONSOLE_ENTRY_BYTECODE,
                 format!("the console cannot load the entry as Lua 5.4 bytecode: {refusal}"),
             ),
         },
     };
-    Some(Finding::new(Severity::Fatal, code, message, remedy))
+    Some(Finding::new(Severity::Fatal, code, message).with_remedy(remedy))
 }
 
 fn unlinked_require(entry: &[u8], cart: &Cart) -> Option<Finding> {
@@ -217,10 +215,10 @@ pub(crate) fn require_finding(position: &str, has_other_scripts: bool) -> Findin
     };
     Finding::new(
         Severity::Error,
-        "console-require",
+        codes::CONSOLE_REQUIRE,
         format!("{position}: the console has no `require`, and no script is linked in"),
-        remedy,
     )
+    .with_remedy(remedy)
 }
 
 fn index_finding(refusal: &IndexRefusal, remedy: &str) -> Finding {
@@ -228,7 +226,7 @@ fn index_finding(refusal: &IndexRefusal, remedy: &str) -> Finding {
         "the console would run the cart with no resources ({}): {}",
         refusal.reason, refusal.detail
     );
-    Finding::new(Severity::Error, "console-index", message, remedy)
+    Finding::new(Severity::Error, codes::CONSOLE_INDEX, message).with_remedy(remedy)
 }
 
 /// A cart without content loses nothing when its index is refused.
@@ -254,7 +252,7 @@ fn resource_findings(cart: &Cart) -> Vec<Finding> {
     }
     let entry = loaded_entry(cart.bytes()).unwrap_or_default();
     let is_mentioned = |path: &str| {
-        entry.len() <= LUA_HEAP
+        entry.len() <= LUA_HEAP_SIZE
             && entry
                 .windows(path.len().max(1))
                 .any(|text| text == path.as_bytes())
@@ -266,7 +264,7 @@ fn resource_findings(cart: &Cart) -> Vec<Finding> {
         let pixel_bytes = u64::from(member.width) * u64::from(member.height) * 4;
         let (code, message, remedy) = if !seen.insert(path.clone()) {
             (
-                "console-duplicate",
+                codes::CONSOLE_DUPLICATE,
                 format!("{path} is in the index twice, and the console takes the first"),
                 "give each file its own path in pack.json",
             )
@@ -276,7 +274,7 @@ fn resource_findings(cart: &Cart) -> Vec<Finding> {
                 || pixel_bytes > member.size.into())
         {
             (
-                "console-image",
+                codes::CONSOLE_IMAGE,
                 format!(
                     "{path} is not whole BGRA8888 pixels, the only kind that the console draws"
                 ),
@@ -284,19 +282,19 @@ fn resource_findings(cart: &Cart) -> Vec<Finding> {
             )
         } else if is_image && split_prefix(cart.stored(member)).is_some() {
             (
-                "console-image-prefix",
+                codes::CONSOLE_IMAGE_PREFIX,
                 format!("{path} starts with an XIMG prefix, which the console draws as six pixels"),
                 "remove \"image_metadata\" from its chunk",
             )
         } else if !is_image && has_image_extension(path) && is_mentioned(path) {
             (
-                "console-image",
+                codes::CONSOLE_IMAGE,
                 format!("{path} was packed as a plain file, which the console cannot draw"),
                 "set \"image_format\": \"BGRA8888\" on its chunk, or use `cartbench convert --images`",
             )
-        } else if member.kind == 0 && member.size > LARGEST_READ {
+        } else if member.kind == 0 && member.size as usize > LARGEST_DATA {
             (
-                "console-resource-size",
+                codes::CONSOLE_RESOURCE_SIZE,
                 format!(
                     "{path} has {} bytes, and assets.data reads no more than 256 KiB",
                     member.size
@@ -306,7 +304,7 @@ fn resource_findings(cart: &Cart) -> Vec<Finding> {
         } else {
             return None;
         };
-        Some(Finding::warning(code, message, remedy))
+        Some(Finding::warn(code, message).with_remedy(remedy))
     };
     // Under another dialect's index the console has already given up, at the header.
     cart.members()
@@ -323,22 +321,20 @@ fn header_findings(cart: &Cart) -> Vec<Finding> {
     if console::listed(cart.bytes()).is_some()
         && icon.is_none_or(|icon| icon.offset != HEADER_SIZE as u64)
     {
-        findings.push(Finding::warning(
-            "console-icon",
-            "the launcher shows the bytes after the header as the icon, and the icon is not there",
-            CONVERT,
-        ));
+        findings.push(Finding::warn(codes::CONSOLE_ICON, "the launcher shows the bytes after the header as the icon, and the icon is not there").with_remedy(CONVERT));
     } else if cart.icon_order() == IconOrder::Argb && icon.is_some() {
         let remedy = if cart.members().is_empty() {
             REPACK
         } else {
             CONVERT
         };
-        findings.push(Finding::warning(
-            "console-icon",
-            "the icon is stored as A,R,G,B, so the launcher shows wrong colours",
-            remedy,
-        ));
+        findings.push(
+            Finding::warn(
+                codes::CONSOLE_ICON,
+                "the icon is stored as A,R,G,B, so the launcher shows wrong colours",
+            )
+            .with_remedy(remedy),
+        );
     }
     let in_manifest: Vec<_> = cart
         .manifest()
@@ -353,14 +349,18 @@ fn header_findings(cart: &Cart) -> Vec<Finding> {
             let message = format!(
                 "{name} is {text:?} in the header, which the console goes by, but {other:?} in the manifest"
             );
-            findings.push(Finding::warning("cart-manifest-differs", message, REPACK));
+            findings.push(Finding::warn(codes::CART_MANIFEST_DIFFERS, message).with_remedy(REPACK));
         }
     }
+    let overlong = cart.header().overlong_texts();
+    for (field, limit) in overlong.filter(|_| cart.dialect() == Dialect::Idx2) {
+        let message = format!("the header's {} is over {limit} bytes long", field.name());
+        findings.push(Finding::warn(codes::CART_HEADER_TEXT, message));
+    }
     if cart.header().cart_id() == 0 {
-        findings.push(Finding::warning(
-            "console-cart-id",
+        findings.push(Finding::warn(
+            codes::CONSOLE_CART_ID,
             "the cart id is 0, so the console gives the cart no storage",
-            "set meta.cart_id to 16 random hexadecimal digits",
         ));
     }
     findings

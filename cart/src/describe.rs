@@ -1,7 +1,7 @@
 //! Everything known about a cart, as JSON.
 
+use cartbench_support::sha256;
 use serde_json::{Map, Value, json};
-use sha2::{Digest, Sha256};
 
 use crate::index::check_unpacked_size;
 use crate::{Cart, Dialect, IconOrder, Lz4, Member, SlotId};
@@ -103,11 +103,4 @@ impl Cart {
         }
         facts
     }
-}
-
-fn sha256(bytes: &[u8]) -> String {
-    Sha256::digest(bytes)
-        .iter()
-        .map(|byte| format!("{byte:02x}"))
-        .collect()
 }

@@ -6,6 +6,7 @@ use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 
 use cartbench_support::tree::{self, Item, Kind, TreeError};
+use cartbench_support::{Problem, codes};
 
 use crate::{Cart, CartError, Finding, Framing, IconOrder, Lz4, Member, Picture};
 
@@ -34,17 +35,26 @@ pub struct Extracted {
 }
 
 /// Why nothing was unpacked.
-#[derive(Debug, thiserror::Error, miette::Diagnostic)]
+#[derive(Debug, thiserror::Error)]
 pub enum ExtractError {
     /// The cart is at fault.
     #[error(transparent)]
-    #[diagnostic(transparent)]
     Cart(#[from] CartError),
     /// Its paths collide, or the folder cannot take them.
     #[error(transparent)]
-    #[diagnostic(transparent)]
     Tree(#[from] TreeError),
 }
+
+impl From<&ExtractError> for Problem {
+    fn from(error: &ExtractError) -> Self {
+        match error {
+            ExtractError::Cart(error) => error.into(),
+            ExtractError::Tree(error) => error.into(),
+        }
+    }
+}
+
+cartbench_support::diagnostic!(ExtractError);
 
 enum Content<'a> {
     Member(&'a Member),
@@ -154,11 +164,7 @@ impl Cart {
                 let message = format!(
                     "{path} occurs again; only the first, which the console uses, was written"
                 );
-                warnings.push(Finding::warning(
-                    "extract-duplicate",
-                    message,
-                    "find the other in segments/DATA.bin with --segments",
-                ));
+                warnings.push(Finding::warn(codes::EXTRACT_DUPLICATE, message));
             }
         }
         if options.png || options.segments {
@@ -223,11 +229,7 @@ impl Cart {
             guessed.next()?.path,
             guessed.count()
         );
-        Some(Finding::warning(
-            "cart-lz4-guess",
-            message,
-            "with extract and convert, confirm it with --lz4 raw, or keep the stored bytes with --lz4 none",
-        ))
+        Some(Finding::warn(codes::CART_LZ4_GUESS, message))
     }
 }
 

@@ -1,5 +1,10 @@
 //! Something that an author should know about a cart or a project.
 
+use std::fmt::Display;
+
+use cartbench_support::codes::{self, Code};
+use cartbench_support::{Kind, Problem};
+
 /// How much a finding matters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Severity {
@@ -37,34 +42,45 @@ pub struct Finding {
 }
 
 impl Finding {
-    pub(crate) fn new(
-        severity: Severity,
-        code: &str,
-        message: impl Into<String>,
-        remedy: impl Into<String>,
-    ) -> Self {
+    /// With the code's own remedy.
+    pub(crate) fn new(severity: Severity, code: Code, message: impl Display) -> Self {
+        Self::of(severity, Problem::new(code, message))
+    }
+
+    pub(crate) fn of(severity: Severity, problem: impl Into<Problem>) -> Self {
+        let problem = problem.into();
         Self {
             severity,
+            code: problem.code,
+            message: problem.message,
+            remedy: problem.remedy.unwrap_or_default(),
+        }
+    }
+
+    pub(crate) fn warn(code: Code, message: impl Display) -> Self {
+        Self::new(Severity::Warning, code, message)
+    }
+
+    pub(crate) fn with_remedy(mut self, remedy: impl Into<String>) -> Self {
+        self.remedy = remedy.into();
+        self
+    }
+
+    /// A finding of [`Severity::Warning`], under a code of the caller's own.
+    pub fn warning(code: &str, message: impl Into<String>, remedy: impl Into<String>) -> Self {
+        Self {
+            severity: Severity::Warning,
             code: code.to_owned(),
             message: message.into(),
             remedy: remedy.into(),
         }
     }
+}
 
-    /// A finding of [`Severity::Warning`].
-    pub fn warning(code: &str, message: impl Into<String>, remedy: impl Into<String>) -> Self {
-        Self::new(Severity::Warning, code, message, remedy)
-    }
-
-    pub(crate) fn of(severity: Severity, error: &dyn miette::Diagnostic) -> Self {
-        let text = |part: Option<Box<dyn std::fmt::Display + '_>>| {
-            part.map(|part| part.to_string()).unwrap_or_default()
-        };
-        Self::new(
-            severity,
-            &text(error.code()),
-            error.to_string(),
-            text(error.help()),
-        )
+impl From<Finding> for Problem {
+    fn from(finding: Finding) -> Self {
+        let mut problem = Self::new(codes::FAILED, finding.message).with_kind(Kind::Wrong);
+        problem.code = finding.code;
+        problem.with_remedy(finding.remedy)
     }
 }

@@ -21,7 +21,7 @@ const MIN_FW: Range<usize> = 0x17C..0x19C;
 const SLOT_TABLE: usize = 0xF00;
 const CRC: usize = 0xFFC;
 
-const TEXT_FIELDS: [(Field, Range<usize>); 6] = [
+pub(crate) const TEXT_FIELDS: [(Field, Range<usize>); 6] = [
     (Field::Title, TITLE),
     (Field::TitleZh, TITLE_ZH),
     (Field::Publisher, PUBLISHER),
@@ -29,6 +29,12 @@ const TEXT_FIELDS: [(Field, Range<usize>); 6] = [
     (Field::Entry, ENTRY_PATH),
     (Field::MinFw, MIN_FW),
 ];
+
+/// The most bytes that an `idx2` header holds in a field of this size. As the original packer has
+/// it, all but the last field keep room for a NUL.
+pub(crate) fn longest_text(field: Field, room: usize) -> usize {
+    room - usize::from(field != Field::MinFw)
+}
 
 const SLOT_NAMES: [&str; 15] = [
     "ICON",
@@ -160,11 +166,15 @@ impl Header {
     /// alignment above 4096, is not exactly this long, but all that is read of it lies within.
     pub fn cart_length(&self) -> u64 {
         let unit = HEADER_SIZE as u64;
-        let end = self
-            .slots()
-            .map(|(_, slot)| slot.end())
-            .fold(unit, u64::max);
+        let end = Self::end_of_slots(&self.0).map_or(unit, |end| end.max(unit));
         end.checked_next_multiple_of(unit).unwrap_or(u64::MAX)
+    }
+
+    /// Where the last segment ends by the slot table in these bytes, whatever else they hold.
+    /// `None` if no slot is in use.
+    pub fn end_of_slots(bytes: &[u8; HEADER_SIZE]) -> Option<u64> {
+        let unchecked = Self(Box::new(*bytes));
+        unchecked.slots().map(|(_, slot)| slot.end()).max()
     }
 
     /// The slot, if it is in use.
@@ -266,6 +276,24 @@ impl Header {
         TEXT_FIELDS
             .into_iter()
             .map(|(field, place)| (field, self.text(place)))
+    }
+
+    /// The fields whose text is longer than [`longest_text`] allows, each with that limit.
+    pub(crate) fn overlong_texts(&self) -> impl Iterator<Item = (Field, usize)> {
+        TEXT_FIELDS.into_iter().filter_map(|(field, place)| {
+            let limit = longest_text(field, place.len());
+            (until_nul(&self.0[place]).len() > limit).then_some((field, limit))
+        })
+    }
+
+    /// Cuts a field's text to `limit` bytes, between characters.
+    pub(crate) fn shorten(&mut self, field: Field, limit: usize) {
+        for (_, place) in TEXT_FIELDS.into_iter().filter(|(known, _)| *known == field) {
+            let bytes = &mut self.0[place];
+            let starts_character = |&at: &usize| bytes[at] & 0xC0 != 0x80;
+            let end = (0..=limit).rfind(starts_character).unwrap_or(limit);
+            bytes[end..].fill(0);
+        }
     }
 
     pub(crate) fn set_cart_id(&mut self, cart_id: u64) {

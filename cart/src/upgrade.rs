@@ -4,6 +4,8 @@ use std::borrow::Cow;
 use std::collections::HashSet;
 use std::io::{Cursor, Write};
 
+use cartbench_support::codes;
+
 use crate::check::{refused_index, require_finding};
 use crate::console::{self, ICON_RANGE};
 use crate::index::check_unpacked_size;
@@ -51,6 +53,7 @@ pub fn upgrade(cart: &Cart, options: &UpgradeOptions) -> Result<Built, BuildErro
             .members()
             .iter()
             .any(|member| member.path.contains('\\'))
+        && cart.header().overlong_texts().next().is_none()
         && *options == UpgradeOptions::default();
     if is_current {
         return Ok(Built {
@@ -227,11 +230,7 @@ fn rebuild(
             "{} members repeat an earlier path and were dropped",
             cart.members().len() - members.len()
         );
-        warnings.push(Finding::warning(
-            "upgrade-duplicate",
-            message,
-            "pack the cart again with distinct paths if they are needed",
-        ));
+        warnings.push(Finding::warn(codes::UPGRADE_DUPLICATE, message));
     }
     members.sort_by_key(|(member, _)| (member.offset, member.size));
     build_unnamed(|out, destination| {
@@ -263,19 +262,20 @@ fn blueprint(
 ) -> Result<Blueprint, BuildError> {
     let mut header = cart.header().clone();
     header.set_cart_id(cart_id);
+    for (field, limit) in cart.header().overlong_texts() {
+        header.shorten(field, limit);
+        let message = format!("the header's {} was cut to {limit} bytes", field.name());
+        warnings.push(Finding::warn(codes::UPGRADE_SHORTENED, message));
+    }
     let mut manifest = cart.full_manifest();
     manifest.set_cart_id(cart_id);
     if let Some(field) = manifest.oversized_field() {
         let message = format!("the manifest's {field} is over 65535 bytes and was dropped");
-        warnings.push(Finding::warning(
-            "upgrade-manifest",
-            message,
-            "shorten it, and pack the cart again",
-        ));
+        warnings.push(Finding::warn(codes::UPGRADE_MANIFEST, message));
     }
     let icon = cart.icon(options.icon_order).unwrap_or_else(|| {
         let message = "the cart has no icon, without which the launcher cannot list it, so it was given a grey one";
-        warnings.push(Finding::warning("upgrade-icon", message, "pack it again with an icon"));
+        warnings.push(Finding::warn(codes::UPGRADE_ICON, message));
         Picture::filled(ICON_SIDE, ICON_SIDE, BLANK_ICON)
     });
 

@@ -3,6 +3,8 @@
 use std::fmt;
 
 use cartbench_lua::Location;
+use cartbench_support::Problem;
+use cartbench_support::codes::{self, Code};
 
 /// The most warnings that one console gives. Errors are always given.
 pub const MAX_WARNINGS: usize = 200;
@@ -43,6 +45,13 @@ impl fmt::Display for Diagnostic {
     }
 }
 
+impl From<&Diagnostic> for Problem {
+    fn from(diagnostic: &Diagnostic) -> Self {
+        let code = codes::named(diagnostic.code).unwrap_or(codes::FAILED);
+        Self::new(code, diagnostic).with_remedy(&diagnostic.remedy)
+    }
+}
+
 /// A kind of diagnostic.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Fault {
@@ -51,120 +60,52 @@ pub(crate) struct Fault {
     pub remedy: &'static str,
 }
 
-const fn error(code: &'static str, remedy: &'static str) -> Fault {
+const fn error(code: Code) -> Fault {
     Fault {
-        code,
+        code: code.name,
         severity: Severity::Error,
-        remedy,
+        remedy: code.remedy,
     }
 }
 
-const fn warning(code: &'static str, remedy: &'static str) -> Fault {
+const fn warning(code: Code) -> Fault {
     Fault {
-        code,
         severity: Severity::Warning,
-        remedy,
+        ..error(code)
     }
 }
 
-pub(crate) const CART_ERROR: Fault = error(
-    "cart-error",
-    "correct the script; the log has the traceback",
-);
-pub(crate) const CART_REFUSED: Fault = error(
-    "cart-refused",
-    "run `cartbench check` on the cart for the remedy",
-);
-pub(crate) const CART_NOT_LISTED: Fault = error(
-    "cart-not-listed",
-    "run `cartbench check` on the cart, and pack it again with an icon",
-);
-pub(crate) const CART_CHANGED: Fault = error(
-    "cart-changed",
-    "run it again, or use --watch to reload on each change",
-);
-pub(crate) const ENDLESS_LOOP: Fault = error(
-    "endless-loop",
-    "return from the callback, or spread the work over frames with coroutine.yield(); if it does end, raise --max-instructions",
-);
-pub(crate) const READS_INPUT: Fault = error(
-    "reads-serial-port",
-    "load code with load(assets.data(path))",
-);
-pub(crate) const LUA_HEAP_FULL: Fault = error(
-    "lua-heap-full",
-    "look for runaway recursion; keep less alive, or in fewer tables and strings, of which each takes 64 bytes or more",
-);
-pub(crate) const LVGL_HEAP_FULL: Fault = error(
-    "lvgl-heap-full",
-    "reuse widgets with ui.patch, free them with ui.delete, and keep texts short and sizes modest",
-);
-pub(crate) const ENDLESS_DRAWING: Fault = error(
-    "endless-drawing",
-    "keep sizes, border widths and radii near the size of the screen",
-);
-pub(crate) const SLOTS_FULL: Fault = error(
-    "launcher-slots-full",
-    "give the cart an id that the launcher remembers, or start from an empty --storage folder",
-);
-pub(crate) const STORAGE_UNWRITABLE: Fault = error(
-    "storage-unwritable",
-    "check the --storage folder's permissions and free space",
-);
+pub(crate) const CART_ERROR: Fault = error(codes::CART_ERROR);
+pub(crate) const CART_REFUSED: Fault = error(codes::CART_REFUSED);
+pub(crate) const CART_NOT_LISTED: Fault = error(codes::CART_NOT_LISTED);
+pub(crate) const CART_CHANGED: Fault = Fault {
+    remedy: "run it again, or use --watch to reload on each change",
+    ..error(codes::CART_CHANGED)
+};
+pub(crate) const ENDLESS_LOOP: Fault = error(codes::ENDLESS_LOOP);
+pub(crate) const READS_INPUT: Fault = error(codes::READS_SERIAL_PORT);
+pub(crate) const LUA_HEAP_FULL: Fault = error(codes::LUA_HEAP_FULL);
+pub(crate) const LVGL_HEAP_FULL: Fault = error(codes::LVGL_HEAP_FULL);
+pub(crate) const ENDLESS_DRAWING: Fault = error(codes::ENDLESS_DRAWING);
+pub(crate) const SLOTS_FULL: Fault = error(codes::LAUNCHER_SLOTS_FULL);
+pub(crate) const STORAGE_UNWRITABLE: Fault = error(codes::STORAGE_UNWRITABLE);
 
-pub(crate) const API_REFUSED: Fault = warning(
-    "api-call-failed",
-    "correct the call; wrap calls in assert(...) to stop at such a failure",
-);
-pub(crate) const API_TOO_EARLY: Fault = warning(
-    "api-call-failed",
-    "move the call into init or another callback",
-);
-pub(crate) const FINAL_FAILED: Fault = warning(
-    "final-error",
-    "correct the script; the log has the traceback",
-);
-pub(crate) const FINALIZER_FAILED: Fault = warning("finalizer-error", "correct the __gc function");
-pub(crate) const COMMIT_LOST: Fault = warning(
-    "storage-commit-lost",
-    "commit once, after a frame's last change, in a callback other than final",
-);
-pub(crate) const NUMERIC_STRING: Fault = warning(
-    "storage-numeric-string",
-    "store it with a prefix that is no part of a number, or store a number",
-);
-pub(crate) const SAVE_DAMAGED: Fault = warning(
-    "storage-damaged",
-    "delete the file, or call storage.clear() and storage.commit()",
-);
-pub(crate) const LOG_CUT: Fault = warning(
-    "log-line-cut",
-    "shorten or split the line, or use print, which has no limit",
-);
-pub(crate) const LOG_DROPPED: Fault = warning(
-    "log-line-dropped",
-    "log less often, or use print, which has no limit",
-);
-pub(crate) const INPUT_DROPPED: Fault =
-    warning("input-dropped", "keep callbacks from yielding for so long");
-pub(crate) const TOO_MANY_RESOURCES: Fault = warning(
-    "too-many-resources",
-    "merge images into sheets and data into fewer files; scripts count too",
-);
-pub(crate) const INDEX_REFUSED: Fault = warning(
-    "resources-refused",
-    "pack the cart again, or upgrade it with `cartbench convert`",
-);
-pub(crate) const EXIT_COVERED: Fault = warning(
-    "exit-covered",
-    "keep widgets out of the 96 x 42 pixels at 688,16",
-);
-pub(crate) const GLYPH_MISSING: Fault = warning(
-    "glyph-missing",
-    "use other characters, or pass the board's font with --font",
-);
-pub(crate) const OLDER_API: Fault = warning("older-api", "");
-pub(crate) const TOO_MANY_WARNINGS: Fault = warning(
-    "too-many-warnings",
-    "correct the earlier ones, and run again",
-);
+pub(crate) const API_REFUSED: Fault = warning(codes::API_CALL_FAILED);
+pub(crate) const API_TOO_EARLY: Fault = Fault {
+    remedy: "move the call into init or another callback",
+    ..API_REFUSED
+};
+pub(crate) const FINAL_FAILED: Fault = warning(codes::FINAL_ERROR);
+pub(crate) const FINALIZER_FAILED: Fault = warning(codes::FINALIZER_ERROR);
+pub(crate) const COMMIT_LOST: Fault = warning(codes::STORAGE_COMMIT_LOST);
+pub(crate) const NUMERIC_STRING: Fault = warning(codes::STORAGE_NUMERIC_STRING);
+pub(crate) const SAVE_DAMAGED: Fault = warning(codes::STORAGE_DAMAGED);
+pub(crate) const LOG_CUT: Fault = warning(codes::LOG_LINE_CUT);
+pub(crate) const LOG_DROPPED: Fault = warning(codes::LOG_LINE_DROPPED);
+pub(crate) const INPUT_DROPPED: Fault = warning(codes::INPUT_DROPPED);
+pub(crate) const TOO_MANY_RESOURCES: Fault = warning(codes::TOO_MANY_RESOURCES);
+pub(crate) const INDEX_REFUSED: Fault = warning(codes::RESOURCES_REFUSED);
+pub(crate) const EXIT_COVERED: Fault = warning(codes::EXIT_COVERED);
+pub(crate) const GLYPH_MISSING: Fault = warning(codes::GLYPH_MISSING);
+pub(crate) const OLDER_API: Fault = warning(codes::OLDER_API);
+pub(crate) const TOO_MANY_WARNINGS: Fault = warning(codes::TOO_MANY_WARNINGS);

@@ -2,7 +2,7 @@
 
 use std::cell::Ref;
 
-use cartbench_lvgl::{HEIGHT, WIDTH};
+use cartbench_support::console::{HEIGHT, WIDTH, frame_to_rgb};
 
 /// The frame buffer, borrowed from its console.
 pub struct Frame<'a>(pub(crate) Ref<'a, [u8]>);
@@ -15,13 +15,7 @@ impl Frame<'_> {
 
     /// Three bytes a pixel. Alpha, which stretched images can leave just short of 255, is dropped.
     pub fn to_rgb(&self) -> Vec<u8> {
-        let mut rgb = vec![0; WIDTH * HEIGHT * 3];
-        for (to, &[blue, green, red, _]) in
-            rgb.as_chunks_mut().0.iter_mut().zip(self.0.as_chunks().0)
-        {
-            *to = [red, green, blue];
-        }
-        rgb
+        frame_to_rgb(&self.0)
     }
 
     /// An 8-bit RGB PNG file.

@@ -3,6 +3,7 @@
 //! A [`Console`] runs a cart's Lua with the firmware's scheduler and API, and draws with real
 //! LVGL. It reads no clock but its own, so the same cart, steps and seed give the same log and the
 //! same pixels. Where the console would fail in silence, it adds a [`Diagnostic`].
+//! To run a cart and judge it, use a [`Player`], which owns a console.
 //!
 //! ```
 //! use cartbench_emulator::{Console, Options, State};
@@ -29,6 +30,7 @@ mod frame;
 mod launch;
 mod launcher;
 mod options;
+mod player;
 mod scheduler;
 mod screens;
 mod steps;
@@ -46,6 +48,7 @@ pub use event::{CartError, Event, Level, LogLine, Stage, State};
 pub use font::{Font, FontError, MAX_FONT_FILE};
 pub use frame::Frame;
 pub use options::{Budget, Drawing, Options, Stats};
+pub use player::{Observer, Player, Setup, Verdict};
 pub use steps::{MAX_SHOT_NAME, Step, Steps, StepsError};
 pub use storage::{Saved, Storage, StorageError};
 pub use widgets::{Rect, Widget, WidgetKey, WidgetKind};

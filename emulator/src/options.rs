@@ -9,7 +9,8 @@ use crate::storage::Storage;
 /// When the screen is drawn. Layout, input and animation keep their ticks either way.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Drawing {
-    /// Only for [`Console::frame`](crate::Console::frame), which is many times faster.
+    /// Only for [`Console::frame`](crate::Console::frame), which is many times faster, and for a
+    /// screen whose drawing might crash the console.
     #[default]
     OnDemand,
     /// At every refresh, as the console does.

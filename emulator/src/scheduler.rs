@@ -2,11 +2,11 @@
 
 use cartbench_lua::{Anchor, Given, Machine, Progress, Stop};
 use cartbench_lvgl::Touch;
+use cartbench_support::console::FRAME_MS;
 
 use crate::api::{App, timer};
 use crate::event::Stage;
 
-const STEP_MS: u64 = 10;
 const LONGEST_FRAME_MS: u64 = 100;
 const FIXED_DT: f32 = 1.0 / 60.0;
 const MAX_FIXED_STEPS: u8 = 5;
@@ -77,7 +77,7 @@ impl Scheduler {
     }
 
     pub fn is_due(&self, now: u64) -> bool {
-        self.last_step.is_none_or(|last| now - last >= STEP_MS)
+        self.last_step.is_none_or(|last| now - last >= FRAME_MS)
     }
 
     pub fn step(&mut self, app: &App, machine: &Machine) -> Result<(), (Stage, Stop)> {
@@ -114,7 +114,7 @@ impl Scheduler {
         while progress == Progress::Finished {
             if self.phase == Phase::BetweenFrames {
                 self.is_initialised = true;
-                if now - self.last_frame < STEP_MS {
+                if now - self.last_frame < FRAME_MS {
                     break;
                 }
                 self.dt = (now - self.last_frame).min(LONGEST_FRAME_MS) as f32 / 1000.0;

@@ -1,6 +1,7 @@
 //! The run screen and the error screen.
 
 use cartbench_lvgl::{Align, Color, Editor, FontSize, Id, Kind, Lvgl, Number};
+use cartbench_support::console::EXIT_BUTTON;
 
 use crate::event::CartError;
 use crate::widgets::Rect;
@@ -11,10 +12,10 @@ pub const OPAQUE: i32 = 255;
 
 /// Where EXIT lies.
 pub const EXIT: Rect = Rect {
-    x: 688,
-    y: 16,
-    width: 96,
-    height: 42,
+    x: EXIT_BUTTON[0],
+    y: EXIT_BUTTON[1],
+    width: EXIT_BUTTON[2],
+    height: EXIT_BUTTON[3],
 };
 
 fn white_screen(lvgl: &mut Lvgl, padding: i32) -> Editor<'_> {

@@ -1,14 +1,18 @@
 //! Steps files: what a user does, and when.
 
 use std::fmt;
-use std::path::PathBuf;
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
 
-use cartbench_support::text;
+use cartbench_support::{Problem, codes, text};
 
 use crate::TICK_MS;
 
 /// The longest name of a shot, in bytes.
 pub const MAX_SHOT_NAME: usize = 200;
+/// The largest steps file that is read.
+const MAX_FILE: u64 = 64 << 20;
 
 const USAGES: [&str; 13] = [
     "wait MS",
@@ -63,18 +67,25 @@ pub enum Step {
 pub struct Steps(Vec<Step>);
 
 /// A line that is no step.
-#[derive(Debug, thiserror::Error, miette::Diagnostic)]
+#[derive(Debug, thiserror::Error)]
 #[error("line {line}: {problem}")]
-#[diagnostic(code("steps-invalid"))]
 pub struct StepsError {
     /// From 1.
     pub line: usize,
     problem: String,
-    #[help]
     remedy: String,
 }
 
-type Problem = (String, String);
+impl From<&StepsError> for Problem {
+    fn from(error: &StepsError) -> Self {
+        Self::of(codes::STEPS_INVALID, error).with_remedy(&error.remedy)
+    }
+}
+
+cartbench_support::diagnostic!(StepsError);
+
+/// What is wrong with a line, and the remedy.
+type Mistake = (String, String);
 
 impl Step {
     /// Whether it says how the console is switched on, and so comes before all that is not.
@@ -89,7 +100,7 @@ impl Step {
         )
     }
 
-    fn parse(line: &str) -> Result<Self, Problem> {
+    fn parse(line: &str) -> Result<Self, Mistake> {
         let (word, rest) = split_word(line);
         let word = word.to_lowercase();
         let usage_of = |word: &str| USAGES.into_iter().find(|usage| split_word(usage).0 == word);
@@ -125,7 +136,7 @@ impl Step {
                 .map(|index| Self::FallbackFont(index, split_word(rest).1.into())),
             ("saved", [id, file]) => u64::from_str_radix(id, 16)
                 .ok()
-                .zip(from_hex(file))
+                .zip(hex::decode(file).ok())
                 .map(|(id, file)| Self::Saved(id, file)),
             _ => None,
         };
@@ -162,15 +173,22 @@ fn is_file_name(name: &str) -> bool {
         && !name.contains(|c: char| c.is_control() || r#"/\:*?"<>|"#.contains(c))
 }
 
-fn from_hex(text: &str) -> Option<Vec<u8>> {
-    (0..text.len())
-        .step_by(2)
-        .map(|at| u8::from_str_radix(text.get(at..at + 2)?, 16).ok())
-        .collect()
-}
-
 impl Steps {
-    /// Reads a file. Blank lines and `#` comments are skipped.
+    /// Reads and parses a file.
+    pub fn open(path: &Path) -> Result<Self, Problem> {
+        let mut file = Vec::new();
+        let read = File::open(path).and_then(|it| it.take(MAX_FILE + 1).read_to_end(&mut file));
+        let steps = match read.map_err(|cause| Problem::cannot_read(path, &cause))? as u64 {
+            ..=MAX_FILE => Self::parse(&file).map_err(Problem::from),
+            _ => Err(
+                Problem::new(codes::STEPS_INVALID, "it is larger than 64 MiB")
+                    .with_remedy("name a steps file"),
+            ),
+        };
+        steps.map_err(|problem| problem.about(path.display()))
+    }
+
+    /// Reads a file's text. Blank lines and `#` comments are skipped.
     pub fn parse(file: &[u8]) -> Result<Self, StepsError> {
         let file = text::decode(file).map_err(|error| StepsError {
             line: error.line,
@@ -239,10 +257,7 @@ impl fmt::Display for Step {
             Self::FallbackFont(index, path) => {
                 write!(f, "fallback-font {index} {}", path.display())
             }
-            Self::Saved(id, file) => {
-                write!(f, "saved {id:016X} ")?;
-                file.iter().try_for_each(|byte| write!(f, "{byte:02x}"))
-            }
+            Self::Saved(id, file) => write!(f, "saved {id:016X} {}", hex::encode(file)),
         }
     }
 }

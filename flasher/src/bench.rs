@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
+use cartbench_support::{Problem, codes};
 use cartbench_support::{atomic, text, units};
-use miette::Diagnostic;
 use serde::Deserialize;
 
 use crate::hook::{self, CommandLine};
 use crate::link::Wiring;
-use crate::{BoardProfile, Error, ErrorKind, Hook, Hooks, Place, Result, Target};
+use crate::{BoardProfile, Error, Hook, Hooks, Place, Result, Target};
 
 const FILE_NAME: &str = "bench.toml";
 
@@ -22,26 +22,19 @@ pub struct Bench {
     regions: BTreeMap<String, Place>,
 }
 
-#[derive(Debug, thiserror::Error, Diagnostic)]
+#[derive(Debug, thiserror::Error)]
 enum BenchError {
     #[error("there is no bench.toml in {} or above it", .0.display())]
-    #[diagnostic(
-        code("bench-missing"),
-        help("write one with a [boards.NAME] table, or name it with --bench FILE")
-    )]
     Missing(PathBuf),
     #[error("cannot read {}: {}", .0.display(), .1)]
-    #[diagnostic(code("bench-unreadable"), help("check the path and its permissions"))]
     Unreadable(PathBuf, io::Error),
     #[error("{place}: {cause}")]
-    #[diagnostic(code("bench-invalid"), help("{remedy}"))]
     Invalid {
         place: String,
         cause: String,
         remedy: &'static str,
     },
     #[error("{} has no {what} named {name:?}", path.display())]
-    #[diagnostic(code("bench-unknown-name"), help("{remedy}"))]
     Unknown {
         path: PathBuf,
         what: &'static str,
@@ -52,7 +45,18 @@ enum BenchError {
 
 impl From<BenchError> for Error {
     fn from(error: BenchError) -> Self {
-        Self::new(ErrorKind::Usage, error)
+        let code = match &error {
+            BenchError::Missing(..) => codes::BENCH_MISSING,
+            BenchError::Unreadable(..) => codes::BENCH_UNREADABLE,
+            BenchError::Invalid { .. } => codes::BENCH_INVALID,
+            BenchError::Unknown { .. } => codes::BENCH_UNKNOWN_NAME,
+        };
+        let problem = Problem::of(code, &error);
+        Self::from(match error {
+            BenchError::Invalid { remedy, .. } => problem.with_remedy(remedy),
+            BenchError::Unknown { remedy, .. } => problem.with_remedy(remedy),
+            _ => problem,
+        })
     }
 }
 

@@ -1,7 +1,8 @@
-//! The one error type that leaves this crate.
+//! The released form of this crate's errors: a [`Problem`], behind the methods that it had first.
 
 use std::fmt::{self, Display};
 
+use cartbench_support::{Kind, Problem, codes};
 use miette::Diagnostic;
 
 /// The result of anything that touches a card.
@@ -20,69 +21,81 @@ pub enum ErrorKind {
     Interrupted,
 }
 
-/// A diagnostic, with its stable code and next step, and the kind of failure that it is.
+/// A [`Problem`], into which it converts: a stable code, the cause and the next step.
 #[derive(Debug)]
 pub struct Error {
-    kind: ErrorKind,
-    cause: Box<dyn Diagnostic + Send + Sync>,
-    aftermath: Option<String>,
+    problem: Problem,
+    /// The typed error that it was made from, for its source.
+    origin: Option<Box<dyn std::error::Error + Send + Sync>>,
 }
-
-#[derive(Debug, thiserror::Error, Diagnostic)]
-#[error("interrupted")]
-#[diagnostic(
-    code("flash-interrupted"),
-    help("run the same command again to finish")
-)]
-struct Interrupted;
 
 impl Error {
     /// Wraps `cause`.
     pub fn new(kind: ErrorKind, cause: impl Diagnostic + Send + Sync + 'static) -> Self {
+        let mut problem = Problem::new(codes::FAILED, &cause).with_kind(match kind {
+            ErrorKind::Wrong => Kind::Wrong,
+            ErrorKind::Usage => Kind::Usage,
+            ErrorKind::Bench => Kind::Bench,
+            ErrorKind::Interrupted => Kind::Interrupted,
+        });
+        problem.code = cause.code().map_or(problem.code, |code| code.to_string());
+        problem.remedy = cause.help().map(|help| help.to_string());
         Self {
-            kind,
-            cause: Box::new(cause),
-            aftermath: None,
+            problem,
+            origin: Some(Box::new(cause)),
         }
     }
 
     /// Ends the message with what the failure left on the card.
     pub(crate) fn adding(mut self, aftermath: impl Display) -> Self {
-        self.aftermath = Some(aftermath.to_string());
+        self.problem.message += &format!("; {aftermath}");
         self
     }
 
     /// What the failure means for the caller.
     pub fn kind(&self) -> ErrorKind {
-        self.kind
+        match self.problem.kind {
+            Kind::Wrong => ErrorKind::Wrong,
+            Kind::Usage => ErrorKind::Usage,
+            Kind::Bench => ErrorKind::Bench,
+            Kind::Interrupted => ErrorKind::Interrupted,
+        }
+    }
+}
+
+impl From<Problem> for Error {
+    fn from(problem: Problem) -> Self {
+        Self {
+            problem,
+            origin: None,
+        }
+    }
+}
+
+impl From<Error> for Problem {
+    fn from(error: Error) -> Self {
+        error.problem
     }
 }
 
 impl Display for Error {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match &self.aftermath {
-            Some(aftermath) => write!(formatter, "{}; {aftermath}", self.cause),
-            None => write!(formatter, "{}", self.cause),
-        }
+        self.problem.fmt(formatter)
     }
 }
 
 impl std::error::Error for Error {
     fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
-        self.cause.source()
+        self.origin.as_ref()?.source()
     }
 }
 
 impl Diagnostic for Error {
     fn code(&self) -> Option<Box<dyn Display + '_>> {
-        self.cause.code()
+        self.problem.code()
     }
 
     fn help(&self) -> Option<Box<dyn Display + '_>> {
-        self.cause.help()
+        self.problem.help()
     }
-}
-
-pub(crate) fn interrupted() -> Error {
-    Error::new(ErrorKind::Interrupted, Interrupted)
 }

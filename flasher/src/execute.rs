@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use crate::extents::{overlap, pieces, size, slice};
 use crate::image::HEADER;
-use crate::plan::{Holding, Step};
+use crate::plan::{Holding, PlanStep};
 use crate::report::Fault;
 use crate::{Flasher, Phase, Plan, Report, Result, SECTOR, SegmentReport};
 
@@ -57,9 +57,9 @@ fn totals(plan: &Plan) -> [u64; 3] {
     let mut totals = [0; 3];
     for step in &plan.steps.0 {
         match step {
-            Step::Zero(range) => totals[ZEROING] += size(range),
-            Step::Copy { length, .. } => totals[MOVING] += length,
-            Step::Send { part, .. } => totals[SENDING] += size(part),
+            PlanStep::Zero(range) => totals[ZEROING] += size(range),
+            PlanStep::Copy { length, .. } => totals[MOVING] += length,
+            PlanStep::Send { part, .. } => totals[SENDING] += size(part),
             _ => {}
         }
     }
@@ -117,10 +117,10 @@ impl Run<'_, '_> {
         Ok(fault)
     }
 
-    fn step(&mut self, step: &Step) -> Result<Option<Fault>> {
+    fn step(&mut self, step: &PlanStep) -> Result<Option<Fault>> {
         self.flasher.cancel.check()?;
         match step {
-            Step::Patch { offset, bytes } => {
+            PlanStep::Patch { offset, bytes } => {
                 self.flasher.medium.write(*offset, bytes)?;
                 let written = *offset..offset + bytes.len() as u64;
                 self.unchecked
@@ -131,7 +131,7 @@ impl Run<'_, '_> {
                     self.unchecked.push((range, crc));
                 }
             }
-            Step::Zero(range) => {
+            PlanStep::Zero(range) => {
                 for piece in pieces(range.clone(), ZEROS.len() as u64) {
                     let zeros = &ZEROS[..size(&piece) as usize];
                     self.flasher.medium.write(piece.start, zeros)?;
@@ -139,19 +139,19 @@ impl Run<'_, '_> {
                     self.unchecked.push((piece, crc32fast::hash(zeros)));
                 }
             }
-            Step::Copy { from, to, length } => {
+            PlanStep::Copy { from, to, length } => {
                 self.flasher.medium.copy(*from, *to, *length)?;
                 self.advance(MOVING, *length)?;
             }
-            Step::Send {
+            PlanStep::Send {
                 offset,
                 part,
                 after_end,
             } => self.send(*offset, slice(self.plan.image.bytes(), part), after_end)?,
-            Step::Flush => self.flasher.medium.flush()?,
-            Step::CheckPatches => return self.check(0..0),
-            Step::CheckCart { from } => return self.check(*from..self.plan.image.length()),
-            Step::MayHold(holding) => self.holding = *holding,
+            PlanStep::Flush => self.flasher.medium.flush()?,
+            PlanStep::CheckPatches => return self.check(0..0),
+            PlanStep::CheckCart { from } => return self.check(*from..self.plan.image.length()),
+            PlanStep::MayHold(holding) => self.holding = *holding,
         }
         Ok(None)
     }

@@ -7,9 +7,9 @@ use cartbench_cart::{Cart, Header};
 use cartbench_support::units::format_size;
 
 use crate::extents::{Extents, pieces, size};
+use crate::flash_error::FlashError;
 use crate::image::{self, HEADER, Image};
 use crate::plan::{self, Holding};
-use crate::problem::Problem;
 use crate::region::Region;
 use crate::{Area, Cancel, CardKind, ErrorKind, Medium, Options, Place, Plan, Report, Result, fat};
 
@@ -84,7 +84,7 @@ impl<'a> Flasher<'a> {
         let plan = match place {
             Place::Fat => fat::plan(self, image, options),
             Place::Raw { .. } if options.format => {
-                Err(Problem::CannotFormat("a raw place was given").into())
+                Err(FlashError::CannotFormat("a raw place was given").into())
             }
             Place::Raw {
                 partition,
@@ -103,7 +103,7 @@ impl<'a> Flasher<'a> {
     /// size. A raw cart ends with its last segment and that one's padding, or with the region.
     pub fn read(&mut self, place: &Place, output: &mut dyn Write) -> Result<u64> {
         let stored = self.locate(place)?;
-        let length = stored.length.ok_or(Problem::NoCart(stored.place))?;
+        let length = stored.length.ok_or(FlashError::NoCart(stored.place))?;
         if *place == Place::Fat || length > MAX_TRIMMED {
             self.copy_out(&stored.extents, length, output)?;
             return Ok(length);
@@ -114,7 +114,7 @@ impl<'a> Flasher<'a> {
         let length = image::unpadded_length(&bytes).unwrap_or(bytes.len());
         output
             .write_all(&bytes[..length])
-            .map_err(Problem::CannotSave)?;
+            .map_err(FlashError::CannotSave)?;
         Ok(length as u64)
     }
 
@@ -126,12 +126,12 @@ impl<'a> Flasher<'a> {
             let runs: Vec<_> = extents.map(part).map(|(_, run)| run).collect();
             for bytes in self.medium.read(&runs)? {
                 crc.update(&bytes);
-                output.write_all(&bytes).map_err(Problem::CannotSave)?;
+                output.write_all(&bytes).map_err(FlashError::CannotSave)?;
             }
         }
         let whole = 0..length;
         if self.crcs_of(Phase::Verify, extents, &[whole], &[])? != [crc.finalize()] {
-            return Err(Problem::Unsteady.into());
+            return Err(FlashError::Unsteady.into());
         }
         Ok(())
     }
@@ -140,7 +140,7 @@ impl<'a> Flasher<'a> {
     pub fn describe(&mut self, place: &Place) -> Result<String> {
         let stored = self.locate(place)?;
         let Some(length) = stored.length else {
-            return Err(Problem::NoCart(stored.place).into());
+            return Err(FlashError::NoCart(stored.place).into());
         };
         let runs: Vec<_> = stored.extents.map(0..HEADER).map(|(_, run)| run).collect();
         let header = Header::parse(&self.medium.read(&runs)?.concat())?;

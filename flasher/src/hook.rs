@@ -2,13 +2,13 @@
 
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::PathBuf;
-use std::process::{Child, Command, Stdio};
+use std::process::{Command, Stdio};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use miette::Diagnostic;
+use cartbench_support::{Child, Problem, codes};
 
-use crate::{Cancel, Error, ErrorKind, Result};
+use crate::{Cancel, Error, Result};
 
 /// How long a command may run, unless its board sets `timeout`.
 pub(crate) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
@@ -36,18 +36,17 @@ pub struct Hooks {
 }
 
 impl Hooks {
-    /// Runs the `reset` command, or else the power commands. Returns false if there is neither.
-    pub(crate) fn reset_board(&self, cancel: &Cancel) -> Result<bool> {
-        match (&self.reset, &self.power_off, &self.power_on) {
-            (Some(reset), ..) => reset.run(cancel)?,
-            (None, Some(off), Some(on)) => {
-                off.run(cancel)?;
-                thread::sleep(POWER_OFF_TIME);
-                // Even after Ctrl-C, the board is not left without power.
-                on.run(&Cancel::default())?;
-            }
-            _ => return Ok(false),
+    /// Switches the board off, if it can be, and on. False if there is no `power_on`.
+    pub(crate) fn cycle_power(&self, cancel: &Cancel) -> Result<bool> {
+        let Some(on) = &self.power_on else {
+            return Ok(false);
+        };
+        if let Some(off) = &self.power_off {
+            off.run(cancel)?;
+            thread::sleep(POWER_OFF_TIME);
         }
+        // Even after Ctrl-C, the board is not left without power.
+        on.run(&Cancel::default())?;
         Ok(true)
     }
 }
@@ -72,17 +71,6 @@ pub(crate) enum CommandLine {
     Words(Vec<String>),
 }
 
-#[derive(Debug, thiserror::Error, Diagnostic)]
-#[error("the {name} command {cause}")]
-#[diagnostic(
-    code("bench-command-failed"),
-    help("run that command by hand, and correct it in bench.toml")
-)]
-struct HookError {
-    name: String,
-    cause: String,
-}
-
 impl Hook {
     /// A program and its arguments, run without a shell. Errors call it "the `name` command".
     pub fn program(name: &str, words: Vec<String>) -> Self {
@@ -104,19 +92,18 @@ impl Hook {
         let cannot_run = |error: io::Error| self.failed(format!("cannot be run: {error}"));
         // A file and not a pipe, which a daemon that the command starts would hold open.
         let mut output = tempfile::tempfile().map_err(cannot_run)?;
-        let mut child = self.spawn(&output).map_err(cannot_run)?;
-        let started = Instant::now();
-        let status = loop {
-            if let Some(status) = child.try_wait().map_err(cannot_run)? {
-                break status;
-            }
-            if cancel.check().is_err() || started.elapsed() > self.timeout {
-                kill(&mut child);
-                cancel.check()?;
-                return Err(self.failed(format!("did not end within {:?}", self.timeout)));
-            }
-            thread::sleep(Duration::from_millis(5));
+        log::debug!("running the {} command", self.name);
+        let (started, mut child) = (Instant::now(), self.spawn(&output).map_err(cannot_run)?);
+        let ended = child.wait(self.timeout, || cancel.check().is_err());
+        let Some(status) = ended.map_err(cannot_run)? else {
+            cancel.check()?;
+            return Err(self.failed(format!("did not end within {:?}", self.timeout)));
         };
+        log::debug!(
+            "the {} command took {:.0?} ({status})",
+            self.name,
+            started.elapsed()
+        );
         if status.success() {
             return Ok(());
         }
@@ -153,18 +140,17 @@ impl Hook {
         if let Some(board) = &self.board {
             command.env("CARTBENCH_BOARD", board);
         }
-        #[cfg(unix)]
-        std::os::unix::process::CommandExt::process_group(&mut command, 0);
-        command
-            .stdin(Stdio::null())
-            .stdout(output.try_clone()?)
-            .stderr(output.try_clone()?)
-            .spawn()
+        command.stdin(Stdio::null());
+        Child::start(
+            command
+                .stdout(output.try_clone()?)
+                .stderr(output.try_clone()?),
+        )
     }
 
     fn failed(&self, cause: String) -> Error {
-        let name = self.name.clone();
-        Error::new(ErrorKind::Bench, HookError { name, cause })
+        let message = format!("the {} command {cause}", self.name);
+        Problem::new(codes::BENCH_COMMAND_FAILED, message).into()
     }
 }
 
@@ -183,21 +169,6 @@ fn shell(line: &str) -> Command {
     command
 }
 
-/// Ends the command and whatever it started.
-fn kill(child: &mut Child) {
-    #[cfg(unix)]
-    let _ = nix::sys::signal::killpg(
-        nix::unistd::Pid::from_raw(child.id().cast_signed()),
-        nix::sys::signal::SIGKILL,
-    );
-    #[cfg(windows)]
-    let _ = Command::new("taskkill")
-        .args(["/T", "/F", "/PID", &child.id().to_string()])
-        .output();
-    let _ = child.kill();
-    let _ = child.wait();
-}
-
 #[cfg(all(test, unix))]
 mod tests {
     use super::*;
@@ -211,7 +182,7 @@ mod tests {
         let error = hook("echo no relay >&2; exit 4")
             .run(&Cancel::default())
             .unwrap_err();
-        assert_eq!(error.kind(), ErrorKind::Bench);
+        assert_eq!(error.kind(), crate::ErrorKind::Bench);
         assert!(error.to_string().contains("no relay"), "{error}");
     }
 

@@ -3,12 +3,11 @@
 use std::ops::Range;
 
 use cartbench_cart::{Cart, CartError, Dialect, HEADER_SIZE, Header};
+use cartbench_support::Problem;
 
-use crate::extents::number;
-use crate::{Error, ErrorKind, Result, SECTOR, SegmentReport};
+use crate::{Error, Result, SECTOR, SegmentReport};
 
 pub(crate) const HEADER: u64 = HEADER_SIZE as u64;
-const SLOT_TABLE: Range<usize> = 0xF00..0xFF0;
 /// Fifteen slots of 4 GiB reach no further.
 const MAX_CART: u64 = 1 << 36;
 const UNFINISHED: &[u8] = b"cartbench: this flash has not finished\n";
@@ -30,12 +29,7 @@ pub(crate) struct Part {
 
 impl From<CartError> for Error {
     fn from(error: CartError) -> Self {
-        let kind = if error.is_damage() {
-            ErrorKind::Wrong
-        } else {
-            ErrorKind::Usage
-        };
-        Self::new(kind, error)
+        Problem::from(error).into()
     }
 }
 
@@ -125,11 +119,7 @@ pub(crate) fn is_cart_or_was(header: &[u8]) -> bool {
 /// The length of the cart that starts, or once started, with these 4 KiB. It goes by the slot
 /// table alone, which outlives the invalidation of the header.
 pub(crate) fn length_by_slots(header: &[u8]) -> Option<u64> {
-    let slots = header[SLOT_TABLE].chunks(16);
-    let used = slots.filter(|slot| number(slot, 8, 4) != 0);
-    let end = used
-        .map(|slot| number(slot, 0, 8).saturating_add(number(slot, 8, 4)))
-        .max();
+    let end = Header::end_of_slots(header.first_chunk()?);
     let end = end.filter(|&end| end <= MAX_CART);
     let end = end.or(is_cart_or_was(header).then_some(HEADER))?;
     Some(end.next_multiple_of(HEADER))

@@ -96,7 +96,7 @@ pub(crate) enum Scheme {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Entry {
+pub(crate) struct TableEntry {
     pub number: u32,
     pub label: String,
     pub bytes: Range<u64>,
@@ -110,7 +110,7 @@ pub(crate) struct Layout {
     /// Where the tables themselves lie.
     pub tables: Vec<Range<u64>>,
     /// Without extended partitions, which only hold others.
-    pub entries: Vec<Entry>,
+    pub entries: Vec<TableEntry>,
 }
 
 impl Layout {
@@ -167,7 +167,7 @@ impl Layout {
                 .partition(|entry| EXTENDED.contains(&entry.kind));
             let own = own.into_iter().take(1);
             self.entries
-                .extend(own.map(|entry| Entry { number, ..entry }));
+                .extend(own.map(|entry| TableEntry { number, ..entry }));
             let Some(link) = links.first() else { break };
             // A link counts from the container, unlike the partition beside it.
             at = container + (link.bytes.start - at);
@@ -216,14 +216,14 @@ impl Layout {
     }
 }
 
-fn gpt_entry(index: u32, row: &[u8], block: u64) -> Entry {
+fn gpt_entry(index: u32, row: &[u8], block: u64) -> TableEntry {
     let units = row[56..128].as_chunks().0.iter();
     let name: Vec<u16> = units
         .map(|&unit| u16::from_le_bytes(unit))
         .take_while(|&unit| unit != 0)
         .collect();
     let (first, last) = (number(row, 32, 8), number(row, 40, 8));
-    Entry {
+    TableEntry {
         number: index,
         label: String::from_utf16_lossy(&name),
         bytes: first.saturating_mul(block)..last.saturating_add(1).saturating_mul(block),
@@ -232,7 +232,7 @@ fn gpt_entry(index: u32, row: &[u8], block: u64) -> Entry {
 }
 
 /// The used entries of the table in `sector`, or `None` if it is not one.
-fn mbr_entries(sector: &[u8], base: u64, block: u64) -> Option<Vec<Entry>> {
+fn mbr_entries(sector: &[u8], base: u64, block: u64) -> Option<Vec<TableEntry>> {
     let rows = sector[446..510].chunks(16);
     if sector[510..512] != [0x55, 0xAA] || rows.clone().any(|row| row[0] & 0x7F != 0) {
         return None;
@@ -240,7 +240,7 @@ fn mbr_entries(sector: &[u8], base: u64, block: u64) -> Option<Vec<Entry>> {
     let entries = (1..).zip(rows).filter_map(|(index, row)| {
         let (first, count) = (number(row, 8, 4), number(row, 12, 4));
         // mtools lists an unpartitioned volume as a partition at sector 0.
-        (row[4] != 0 && first != 0).then(|| Entry {
+        (row[4] != 0 && first != 0).then(|| TableEntry {
             number: index,
             label: String::new(),
             bytes: base + first * block..base + (first + count) * block,

@@ -1,12 +1,13 @@
 //! Writes XHGC carts to cards over serial, a probe or a disk.
 //!
-//! A [`Target`] opens as a [`Medium`]. A [`Flasher`] on it makes a [`Plan`], which only reads, and
-//! executes it for a [`Report`]. Only what the card lacks is sent, and a flash that is cut short
-//! leaves the old cart, the new cart or no cart.
+//! A [`Station`] owns a board: it locks a [`Target`], flashes it with every guard, resets it and
+//! listens to it. Below that, a [`Target`] opens as a [`Medium`]. A [`Flasher`] on it makes a
+//! [`Plan`], which only reads, and executes it for a [`Report`]. Only what the card lacks is sent,
+//! and a flash that is cut short leaves the old cart, the new cart or no cart.
 //!
 //! ```
 //! use cartbench_cart::{PackOptions, Project};
-//! use cartbench_flasher::{Options, Place, Target};
+//! use cartbench_flasher::{FlashRequest, Place, Station, Target, Work};
 //!
 //! # let folder = tempfile::tempdir()?;
 //! # let (project, card) = (folder.path().join("game"), folder.path().join("card.img"));
@@ -17,9 +18,13 @@
 //! target.disk = Some(card);
 //! target.place = Some(Place::at(1 << 20));
 //!
-//! let flash = || target.flash(&cart, &Options::default(), &Default::default());
-//! assert!(flash()?.wrote);
-//! assert!(!flash()?.wrote);
+//! let mut station = Station::claim(target, &Default::default(), &mut ())?;
+//! for is_new in [true, false] {
+//!     let flashed = station.flash(&cart, &FlashRequest::default(), &mut ())?;
+//!     let Work::Written(report) = flashed.work else { unreachable!() };
+//!     report.check()?;
+//!     assert_eq!(report.wrote, is_new);
+//! }
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
@@ -29,6 +34,7 @@ mod error;
 mod execute;
 mod extents;
 mod fat;
+mod flash_error;
 mod flasher;
 mod hook;
 mod image;
@@ -40,14 +46,15 @@ mod place;
 mod plan;
 #[cfg(feature = "probe")]
 pub mod probe;
-mod problem;
 mod region;
 mod report;
+mod reset;
+mod station;
 mod stub_image;
 mod target;
 
 pub use bench::Bench;
-pub use disk::{Access, Disk};
+pub use disk::{Access, Disk, Reader, list_readers};
 pub use error::{Error, ErrorKind, Result};
 pub use flasher::{Flasher, Phase};
 pub use hook::{Hook, Hooks};
@@ -56,5 +63,9 @@ pub use medium::{Area, Cancel, CardInfo, CardKind, Digest, Medium, SECTOR, Traff
 pub use place::{Partition, Place};
 pub use plan::{Options, Plan, Transfer};
 pub use report::{Report, SegmentReport};
+pub use reset::ResetStrategy;
+pub use station::{
+    After, Check, CheckResult, FlashRequest, Flashed, Observer, Station, Task, Work,
+};
 pub use stub_image::{BoardProfile, StubImage};
 pub use target::Target;

@@ -1,32 +1,18 @@
 //! Keeps the programs of one computer off a board that one of them is using.
 
 use std::fs::{File, TryLockError};
-use std::io;
 use std::path::{Path, PathBuf};
 
 use cartbench_protocol::Digester;
 use cartbench_support::atomic::folder_of;
-use miette::Diagnostic;
+use cartbench_support::{Problem, codes};
 
-use crate::{Error, ErrorKind, Result, Target};
+use crate::{Result, Target};
 
 /// A claim on a board, held until it is dropped or the process ends, however that happens.
 #[derive(Debug)]
 pub struct Lock {
     _files: Vec<File>,
-}
-
-#[derive(Debug, thiserror::Error, Diagnostic)]
-enum LockError {
-    #[error("{0} is busy: a test run has locked it")]
-    #[diagnostic(code("target-locked"), help("let that run end, or stop it"))]
-    Held(String),
-    #[error("cannot lock {}: {cause}", path.display())]
-    #[diagnostic(
-        code("target-cannot-lock"),
-        help("check that the temporary folder can be written")
-    )]
-    Failed { path: PathBuf, cause: io::Error },
 }
 
 impl Target {
@@ -36,8 +22,8 @@ impl Target {
         let mut files = Vec::new();
         for path in lock_files(self) {
             let failed = |cause| {
-                let path = path.clone();
-                Error::new(ErrorKind::Usage, LockError::Failed { path, cause })
+                let message = format!("cannot lock {}: {cause}", path.display());
+                Problem::new(codes::TARGET_CANNOT_LOCK, message)
             };
             // Another user's file can still be read, which is enough to lock it.
             let opened = File::create_new(&path).or_else(|_| File::open(&path));
@@ -45,7 +31,7 @@ impl Target {
             match file.try_lock() {
                 Ok(()) => files.push(file),
                 Err(TryLockError::WouldBlock) => return Ok(None),
-                Err(TryLockError::Error(cause)) => return Err(failed(cause)),
+                Err(TryLockError::Error(cause)) => return Err(failed(cause).into()),
             }
         }
         Ok(Some(Lock { _files: files }))
@@ -55,10 +41,17 @@ impl Target {
     pub fn check_unlocked(&self) -> Result<()> {
         let is_held = |file: File| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock));
         if lock_files(self).flat_map(File::open).any(is_held) {
-            let held = LockError::Held(self.name.clone());
-            return Err(Error::new(ErrorKind::Bench, held));
+            return Err(self.locked().into());
         }
         Ok(())
+    }
+
+    pub(crate) fn locked(&self) -> Problem {
+        let message = format!(
+            "{} is busy: another cartbench command has locked it",
+            self.name
+        );
+        Problem::new(codes::TARGET_LOCKED, message)
     }
 }
 
@@ -76,7 +69,7 @@ fn parts(target: &Target) -> Vec<String> {
         return vec![file(card)];
     }
     let port = target.port.as_ref().map(|port| match Path::new(port) {
-        path if path.is_absolute() => file(path),
+        path if path.is_absolute() || cfg!(unix) && !port.contains("://") => file(path),
         _ => format!("port {port}"),
     });
     let probe = target

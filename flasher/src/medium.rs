@@ -5,8 +5,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use cartbench_protocol::Digester;
+use cartbench_support::{Problem, codes};
 
-use crate::error::{self, Result};
+use crate::error::Result;
 
 /// The unit of writing, in bytes.
 pub const SECTOR: u64 = 512;
@@ -160,7 +161,7 @@ impl Cancel {
     /// Fails with [`ErrorKind::Interrupted`](crate::ErrorKind::Interrupted) once raised.
     pub fn check(&self) -> Result<()> {
         if self.0.load(Ordering::SeqCst) {
-            return Err(error::interrupted());
+            return Err(Problem::new(codes::FLASH_INTERRUPTED, "interrupted").into());
         }
         Ok(())
     }

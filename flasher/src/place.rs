@@ -1,7 +1,13 @@
 //! Where on a card a cart goes.
 
 use std::fmt::{self, Display};
+use std::path::Path;
 use std::str::FromStr;
+
+use cartbench_protocol::Area;
+
+use crate::region::Region;
+use crate::{Access, Disk};
 
 /// Where on a card a cart goes.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -29,6 +35,27 @@ impl Place {
             offset,
             length: None,
         }
+    }
+
+    /// The area and the byte at which a raw place starts on a card image. `None` for the FAT
+    /// volume, and for a partition that the image does not have.
+    pub fn start_in_image(&self, image: &Path) -> Option<(Area, u64)> {
+        let Self::Raw {
+            partition, offset, ..
+        } = self
+        else {
+            return None;
+        };
+        Some(match partition {
+            None => (Area::User, *offset),
+            Some(Partition::Boot0) => (Area::Boot0, *offset),
+            Some(Partition::Boot1) => (Area::Boot1, *offset),
+            Some(_) => {
+                let mut disk = Disk::open(image, Access::Read).ok()?;
+                let region = Region::find(&mut disk, partition.as_ref(), *offset, None).ok()?;
+                (Area::User, region.bytes.start)
+            }
+        })
     }
 }
 

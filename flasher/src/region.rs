@@ -5,8 +5,8 @@ use std::ops::Range;
 use cartbench_support::units::format_size;
 
 use crate::extents::{overlap, size};
-use crate::layout::{Entry, Head, Layout, Scheme};
-use crate::problem::Problem;
+use crate::flash_error::FlashError;
+use crate::layout::{Head, Layout, Scheme, TableEntry};
 use crate::{Area, Medium, Partition, Result, SECTOR};
 
 /// The MBR type for data that is not a file system.
@@ -21,7 +21,7 @@ pub(crate) struct Region {
     /// How a report names it.
     pub name: String,
     layout: Layout,
-    named: Option<Entry>,
+    named: Option<TableEntry>,
 }
 
 impl Region {
@@ -33,7 +33,7 @@ impl Region {
         length: Option<u64>,
     ) -> Result<Self> {
         if !offset.is_multiple_of(SECTOR) {
-            return Err(Problem::Unaligned(offset).into());
+            return Err(FlashError::Unaligned(offset).into());
         }
         let card = medium.card();
         let (area, capacity) = match partition {
@@ -42,7 +42,7 @@ impl Region {
             _ => (Area::User, card.capacity),
         };
         if let Some(name) = partition.filter(|_| area != Area::User && capacity == 0) {
-            return Err(Problem::NoPartition {
+            return Err(FlashError::NoPartition {
                 name: name.to_string(),
                 reason: ": only an eMMC behind a stub shows boot partitions",
                 remedy: "choose another place; on Linux, --disk takes /dev/mmcblkNboot0".into(),
@@ -63,7 +63,7 @@ impl Region {
         let end = offset.saturating_add(length.unwrap_or(0));
         if end > size(&container) {
             let capacity = size(&container);
-            return Err(Problem::OutOfRange {
+            return Err(FlashError::OutOfRange {
                 end,
                 within,
                 capacity,
@@ -92,7 +92,7 @@ impl Region {
     pub fn guard(&self, written: &Range<u64>) -> Result<()> {
         match self.victim(written) {
             None => Ok(()),
-            Some((victim, remedy)) => Err(Problem::WouldDestroy {
+            Some((victim, remedy)) => Err(FlashError::WouldDestroy {
                 start: written.start,
                 end: written.end,
                 victim,
@@ -119,12 +119,12 @@ impl Region {
                 return Some((format!("the card's {name} file system"), elsewhere()));
             }
         }
-        let is_named = |entry: &Entry| {
+        let is_named = |entry: &TableEntry| {
             self.named
                 .as_ref()
                 .is_some_and(|n| n.number == entry.number)
         };
-        let is_for_raw_data = |entry: &Entry| {
+        let is_for_raw_data = |entry: &TableEntry| {
             let inside = entry.bytes.start <= written.start && written.end <= entry.bytes.end;
             entry.kind == NON_FILE_SYSTEM && inside
         };
@@ -156,7 +156,7 @@ impl Region {
     }
 }
 
-fn find_entry(layout: &Layout, name: &Partition) -> Result<Entry> {
+fn find_entry(layout: &Layout, name: &Partition) -> Result<TableEntry> {
     let mut found = layout.entries.iter().filter(|entry| match name {
         Partition::Number(number) => entry.number == *number,
         Partition::Label(label) => entry.label == *label,
@@ -169,7 +169,7 @@ fn find_entry(layout: &Layout, name: &Partition) -> Result<Entry> {
         (_, _, Scheme::Mbr, Partition::Label(_)) => ": an MBR has no labels",
         _ => "",
     };
-    let describe = |entry: &Entry| {
+    let describe = |entry: &TableEntry| {
         let size = format_size(size(&entry.bytes));
         match entry.label.as_str() {
             "" => format!("{} ({size})", entry.number),
@@ -182,7 +182,7 @@ fn find_entry(layout: &Layout, name: &Partition) -> Result<Entry> {
     } else {
         format!("choose one of: {}", choices.join(", "))
     };
-    Err(Problem::NoPartition {
+    Err(FlashError::NoPartition {
         name: name.to_string(),
         reason,
         remedy,

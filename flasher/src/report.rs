@@ -5,9 +5,9 @@ use std::ops::Range;
 use cartbench_cart::Cart;
 
 use crate::extents::{Extents, pieces, size, slice};
+use crate::flash_error::FlashError;
 use crate::image::Image;
 use crate::plan::Holding;
-use crate::problem::Problem;
 use crate::{Error, Flasher, Phase, Place, Result, Traffic, Transfer};
 
 /// What a flash or a verification found.
@@ -47,9 +47,9 @@ impl Report {
     pub fn check(&self) -> Result<()> {
         let error = Error::from(match self.fault.clone() {
             None => return Ok(()),
-            Some(Fault::Differs(parts)) => Problem::Differs(parts),
-            Some(Fault::ReadBack(parts)) => Problem::ReadBack(parts),
-            Some(Fault::Wraps(offset)) => Problem::Wraps(offset),
+            Some(Fault::Differs(parts)) => FlashError::Differs(parts),
+            Some(Fault::ReadBack(parts)) => FlashError::ReadBack(parts),
+            Some(Fault::Wraps(offset)) => FlashError::Wraps(offset),
         });
         Err(match self.holding {
             Some(holding) => error.adding(holding),
@@ -94,9 +94,9 @@ impl Flasher<'_> {
         let stored = self.locate(place)?;
         let (needed, room) = (image.length(), stored.extents.length());
         match (place, stored.length) {
-            (Place::Fat, None) => return Err(Problem::NoCart(stored.place).into()),
+            (Place::Fat, None) => return Err(FlashError::NoCart(stored.place).into()),
             (Place::Raw { .. }, _) if needed > room => {
-                return Err(Problem::DoesNotFit { needed, room }.into());
+                return Err(FlashError::DoesNotFit { needed, room }.into());
             }
             _ => {}
         }

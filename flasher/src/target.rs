@@ -3,17 +3,20 @@
 use std::path::PathBuf;
 
 use cartbench_cart::Cart;
-use miette::Diagnostic;
+use cartbench_support::{Problem, codes};
 
+use crate::flash_error::FlashError;
 use crate::link::{self, PortOptions, Wiring};
 use crate::plan::Holding;
-use crate::problem::Problem;
 use crate::{
     Access, BoardProfile, Cancel, CardInfo, Disk, Error, ErrorKind, Flasher, Hooks, Medium,
-    Options, Place, Report, Result,
+    Options, Place, Report, ResetStrategy, Result,
 };
 
 /// How to reach a card, and the board around it.
+///
+/// It takes no lock and has no guards of its own: work on a board through a
+/// [`Station`](crate::Station).
 ///
 /// The card is reached as a `disk` if there is one, else through the `probe`, else the `port`.
 #[derive(Clone, Debug, Default)]
@@ -49,20 +52,6 @@ pub struct Target {
     pub profile: BoardProfile,
 }
 
-#[derive(Debug, thiserror::Error, Diagnostic)]
-enum TargetError {
-    #[error("the target has no port, probe or disk")]
-    #[diagnostic(code("target-empty"), help("give it a port, a probe or a disk"))]
-    Empty,
-    #[cfg(not(feature = "probe"))]
-    #[error("this build of cartbench has no probe support")]
-    #[diagnostic(
-        code("target-no-probe-support"),
-        help("build it with the `probe` feature, or use --port")
-    )]
-    NoProbeSupport,
-}
-
 impl Target {
     /// Connects, loading the stub if need be, and checks the ids of the board and the card.
     pub fn open(&self, access: Access, cancel: &Cancel) -> Result<Box<dyn Medium>> {
@@ -87,7 +76,7 @@ impl Target {
     /// Resets the board by its `reset` command, or else by its power commands. Returns false if
     /// it has neither.
     pub fn reset(&self, cancel: &Cancel) -> Result<bool> {
-        self.hooks.reset_board(cancel)
+        Ok(ResetStrategy::first_of(&self.hooks, cancel, None, None)?.is_some())
     }
 
     /// How to open its port, if it has one.
@@ -121,7 +110,11 @@ impl Target {
             (Some(path), ..) => Ok(Box::new(Disk::open(path, access)?)),
             (None, None, Some(port)) => Ok(Box::new(link::connect(&self.on_port(port), cancel)?)),
             (None, Some(_), _) => self.connect_probe(cancel),
-            (None, None, None) => Err(Error::new(ErrorKind::Usage, TargetError::Empty)),
+            (None, None, None) => Err(Problem::new(
+                codes::TARGET_EMPTY,
+                "the target has no port, probe or disk",
+            )
+            .into()),
         }
     }
 
@@ -133,7 +126,7 @@ impl Target {
 
     #[cfg(not(feature = "probe"))]
     fn connect_probe(&self, _: &Cancel) -> Result<Box<dyn Medium>> {
-        Err(Error::new(ErrorKind::Usage, TargetError::NoProbeSupport))
+        Err(no_probe_support().into())
     }
 
     /// Fails unless the board and its card have the ids that this target asks for.
@@ -144,14 +137,22 @@ impl Target {
             && let Some(expected) = self.board_id.as_ref().filter(|id| differs(id, found))
         {
             let (expected, found) = (expected.clone(), found.clone());
-            return Err(Problem::WrongBoard { expected, found }.into());
+            return Err(FlashError::WrongBoard { expected, found }.into());
         }
         match self.card_id.as_ref().filter(|id| differs(id, &card.id)) {
-            Some(expected) => Err(Error::from(Problem::WrongCard {
+            Some(expected) => Err(Error::from(FlashError::WrongCard {
                 expected: expected.clone(),
                 found: card.id.clone(),
             })),
             None => Ok(()),
         }
     }
+}
+
+#[cfg(not(feature = "probe"))]
+pub(crate) fn no_probe_support() -> Problem {
+    Problem::new(
+        codes::TARGET_NO_PROBE_SUPPORT,
+        "this build of cartbench has no probe support",
+    )
 }

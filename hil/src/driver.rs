@@ -2,38 +2,48 @@
 
 use std::fmt::{self, Display};
 
+use cartbench_support::Problem;
 use cartbench_support::text::printable_lines;
 use serde::{Deserialize, Serialize};
 
-use crate::Error;
 use crate::scene::{Point, Scene};
 use crate::screen::Screen;
 
+/// On the emulator, the time for the entry chunk, `init`, the first frame and its layout.
+pub(crate) const LAUNCH_MS: u32 = 25;
+/// How long a tap holds, unless the test says otherwise.
+pub(crate) const TAP_HOLD_MS: u32 = 50;
 /// How long a tap goes on after the finger lifts, so that the cart has handled the click.
 pub(crate) const AFTER_TAP_MS: u32 = 30;
 
-pub(crate) type Done<T = ()> = Result<T, Stop>;
+pub(crate) type DriverResult<T = ()> = Result<T, Stop>;
 pub(crate) type Saves = Vec<(Vec<u8>, Saved)>;
 
 pub(crate) trait Driver {
     /// Starts the cart on a fresh console whose storage holds only `saves`.
-    fn launch(&mut self, saves: Saves) -> Done;
-    fn relaunch(&mut self) -> Done;
+    fn launch(&mut self, saves: Saves) -> DriverResult;
+    fn relaunch(&mut self) -> DriverResult;
     /// Lets at least `ms` of the console's time pass.
-    fn advance(&mut self, ms: u32) -> Done;
+    fn advance(&mut self, ms: u32) -> DriverResult;
     /// Lets the screen catch up with the widgets.
-    fn settle(&mut self) -> Done;
-    fn tap(&mut self, at: Point, hold_ms: u32) -> Done;
+    fn settle(&mut self) -> DriverResult;
+    fn tap(&mut self, at: Point, hold_ms: u32) -> DriverResult;
     /// Puts the finger down, moves it or lifts it.
-    fn finger(&mut self, at: Option<Point>) -> Done;
-    fn scene(&mut self) -> Done<Scene>;
-    fn screen(&mut self) -> Done<Screen>;
+    fn finger(&mut self, at: Option<Point>) -> DriverResult;
+    /// Draws what a step has left, on a console that does not draw by itself.
+    fn draw(&mut self) -> DriverResult {
+        Ok(())
+    }
+    /// Sees the last frame drawn, which may be what crashes the console.
+    fn finish(&mut self) -> DriverResult;
+    fn scene(&mut self) -> DriverResult<Scene>;
+    fn screen(&mut self) -> DriverResult<Screen>;
     /// The committed value.
-    fn saved(&mut self, key: Vec<u8>) -> Done<Option<Saved>>;
+    fn saved(&mut self, key: Vec<u8>) -> DriverResult<Option<Saved>>;
     /// The most bytes used since the launch.
-    fn peak(&mut self, memory: Memory) -> Done<u64>;
+    fn peak(&mut self, memory: Memory) -> DriverResult<u64>;
     /// What has happened since the last call. It works after any [`Stop`].
-    fn news(&mut self) -> News;
+    fn take_output(&mut self) -> ConsoleOutput;
 }
 
 /// Why a driver could not do as asked.
@@ -43,10 +53,10 @@ pub(crate) enum Stop {
     Frozen(String),
     /// This console has no means to.
     Unable(String),
-    Bench(Error),
+    Bench(Problem),
 }
 
-impl<E: Into<Error>> From<E> for Stop {
+impl<E: Into<Problem>> From<E> for Stop {
     fn from(error: E) -> Self {
         Self::Bench(error.into())
     }
@@ -106,7 +116,7 @@ pub(crate) struct Line {
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub(crate) struct News {
+pub(crate) struct ConsoleOutput {
     /// The console's time. It never runs back, even over a reset.
     pub now_ms: u64,
     pub lines: Vec<Line>,
@@ -116,17 +126,17 @@ pub(crate) struct News {
     pub has_font: bool,
 }
 
-/// Turns a console's output into [`News`], the same way for every driver.
+/// Turns a console's output into [`ConsoleOutput`], the same way for every driver.
 #[derive(Debug, Default)]
-pub(crate) struct Listener {
-    pub news: News,
+pub(crate) struct OutputParser {
+    pub output: ConsoleOutput,
     /// One error is logged twice: with its traceback, then by the runtime.
     error_told: bool,
 }
 
-impl Listener {
+impl OutputParser {
     pub fn print(&mut self, text: &[u8]) {
-        self.news.lines.push(Line {
+        self.output.lines.push(Line {
             level: "print".to_owned(),
             message: String::from_utf8_lossy(text).into_owned(),
             shown: printable_lines(text),
@@ -145,7 +155,7 @@ impl Listener {
         if ended || is_error && message.contains("\nstack traceback:") {
             self.error(message.trim_end_matches(": callback failed"));
         }
-        self.news.lines.push(Line {
+        self.output.lines.push(Line {
             level: level.to_ascii_lowercase(),
             message,
             shown: format!(
@@ -162,7 +172,9 @@ impl Listener {
                 .split("\nstack traceback:")
                 .next()
                 .unwrap_or(message);
-            self.news.cart_error.get_or_insert_with(|| cause.to_owned());
+            self.output
+                .cart_error
+                .get_or_insert_with(|| cause.to_owned());
         }
     }
 }

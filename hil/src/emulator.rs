@@ -3,38 +3,41 @@
 use std::collections::HashMap;
 
 use cartbench_cart::Image;
-use cartbench_emulator::{self as emulator, Console, Event, Options, Severity, State, WidgetKind};
+use cartbench_emulator::{
+    self as emulator, Console, Event, Player, Setup, Severity, State, Step, TICK_MS, WidgetKey,
+    WidgetKind,
+};
+use cartbench_support::console::FRAME_MS;
 
-use crate::driver::{AFTER_TAP_MS, Done, Driver, Listener, Memory, News, Saved, Saves, Stop};
+use crate::driver::{
+    AFTER_TAP_MS, ConsoleOutput, Driver, DriverResult, LAUNCH_MS, Memory, OutputParser, Saved,
+    Saves, Stop,
+};
 use crate::report::Coverage;
 use crate::scene::{Kind, Point, Rect, Scene, Widget};
 use crate::screen::Screen;
 
-/// Time for the entry chunk, `init`, the first frame and its layout.
-const LAUNCH_MS: u32 = 25;
-/// Widgets are laid out in the ticks that are a multiple of this.
-const LAYOUT_PERIOD_MS: u64 = 10;
 /// Some animations never end.
 const LONGEST_SETTLE_MS: u64 = 2000;
 /// Events are collected this often, so that a long wait does not pile them up.
 const SLICE_MS: u32 = 1000;
 
 pub(crate) struct Emulator {
-    console: Console,
-    cart_id: u64,
+    player: Player,
     has_font: bool,
-    listener: Listener,
+    listener: OutputParser,
     last_fault: String,
 }
 
 impl Emulator {
     /// Waits until no other console lives in this process.
-    pub fn new(cart: Image, cart_id: u64, options: Options) -> Self {
+    pub fn new(cart: Image, mut setup: Setup) -> Self {
+        // Every test starts with empty saves.
+        setup.options.storage = emulator::Storage::default();
         Self {
-            has_font: options.font.is_some(),
-            console: Console::when_free(Some(cart), options),
-            cart_id,
-            listener: Listener::default(),
+            has_font: setup.options.font.is_some(),
+            player: Player::new(cart, &setup),
+            listener: OutputParser::default(),
             last_fault: String::new(),
         }
     }
@@ -42,14 +45,27 @@ impl Emulator {
     /// By chunk name.
     pub fn coverage(&self) -> Coverage {
         let mut coverage = Coverage::default();
-        for count in self.console.trace().iter().flat_map(|trace| trace.lines()) {
+        for count in self
+            .console()
+            .trace()
+            .iter()
+            .flat_map(|trace| trace.lines())
+        {
             coverage.add(&count.file, count.line, count.hits);
         }
         coverage
     }
 
-    fn collect(&mut self) -> Done {
-        for event in self.console.take_events() {
+    fn console(&self) -> &Console {
+        self.player.console()
+    }
+
+    fn cart_id(&self) -> u64 {
+        self.console().cart_id().unwrap_or_default()
+    }
+
+    fn collect(&mut self) -> DriverResult {
+        for event in self.player.take_events() {
             match event {
                 Event::Log(line) => {
                     self.listener
@@ -65,13 +81,13 @@ impl Emulator {
                 }
                 Event::Diagnostic(found) => self
                     .listener
-                    .news
+                    .output
                     .warnings
                     .push(format!("{found} [{}]", found.code)),
                 _ => {}
             }
         }
-        if self.console.is_frozen() {
+        if self.console().is_frozen() {
             return Err(Stop::Frozen(self.last_fault.clone()));
         }
         Ok(())
@@ -79,24 +95,26 @@ impl Emulator {
 }
 
 impl Driver for Emulator {
-    fn launch(&mut self, saves: Saves) -> Done {
+    fn launch(&mut self, saves: Saves) -> DriverResult {
         for (key, value) in saves {
-            let stored = self.console.storage().set(self.cart_id, &key, value.into());
-            stored.map_err(|error| crate::Error::of(crate::ErrorKind::Usage, &error))?;
+            self.console()
+                .storage()
+                .set(self.cart_id(), &key, value.into())?;
         }
         self.advance(LAUNCH_MS)
     }
 
-    fn relaunch(&mut self) -> Done {
-        self.console.release();
-        self.console.relaunch();
+    fn relaunch(&mut self) -> DriverResult {
+        for step in [Step::Release, Step::Exit, Step::Wait(TICK_MS), Step::Start] {
+            self.player.apply(&step);
+        }
         self.advance(LAUNCH_MS)
     }
 
-    fn advance(&mut self, mut ms: u32) -> Done {
+    fn advance(&mut self, mut ms: u32) -> DriverResult {
         loop {
             let slice = ms.min(SLICE_MS);
-            self.console.run_for(slice.into());
+            self.player.apply(&Step::Wait(slice.into()));
             self.collect()?;
             ms -= slice;
             if ms == 0 {
@@ -105,71 +123,51 @@ impl Driver for Emulator {
         }
     }
 
-    fn settle(&mut self) -> Done {
-        let deadline = self.console.now_ms() + LONGEST_SETTLE_MS;
-        while self.console.is_animating() && self.console.now_ms() < deadline {
-            self.advance(LAYOUT_PERIOD_MS as u32)?;
+    fn settle(&mut self) -> DriverResult {
+        let deadline = self.console().now_ms() + LONGEST_SETTLE_MS;
+        while self.console().is_animating() && self.console().now_ms() < deadline {
+            self.advance(FRAME_MS as u32)?;
         }
         Ok(())
     }
 
-    fn tap(&mut self, at: Point, hold_ms: u32) -> Done {
+    fn tap(&mut self, at: Point, hold_ms: u32) -> DriverResult {
         self.finger(Some(at))?;
         self.advance(hold_ms)?;
         self.finger(None)?;
         self.advance(AFTER_TAP_MS)
     }
 
-    fn finger(&mut self, at: Option<Point>) -> Done {
-        match at {
-            Some(Point { x, y }) => self.console.press(x as i32, y as i32),
-            None => self.console.release(),
-        }
+    fn finger(&mut self, at: Option<Point>) -> DriverResult {
+        self.player
+            .apply(&at.map_or(Step::Release, |at| Step::Press(at.x as i32, at.y as i32)));
         Ok(())
     }
 
-    fn scene(&mut self) -> Done<Scene> {
-        if self.console.now_ms().is_multiple_of(LAYOUT_PERIOD_MS) {
-            self.console.tick();
-        }
-        // The error screen is not the cart's, and a board cannot report it.
-        if self.console.state() == State::Error {
-            return Ok(Scene::default());
-        }
-        let mut places = HashMap::new();
-        let mut scene = Scene::default();
-        for widget in self.console.widgets() {
-            places.insert(widget.key, scene.widgets.len());
-            let kind = match widget.kind {
-                WidgetKind::Label => Kind::Label,
-                WidgetKind::Button => Kind::Button,
-                WidgetKind::Image => Kind::Image,
-                _ => Kind::Container,
-            };
-            let rect = widget.rect;
-            scene.widgets.push(Widget {
-                parent: widget.parent.and_then(|key| places.get(&key).copied()),
-                kind,
-                id: widget.id,
-                input: widget.input,
-                text: widget.text,
-                rect: Rect::new([rect.x, rect.y, rect.width, rect.height].map(i64::from)),
-                hidden: widget.hidden,
-                enabled: widget.enabled,
-                selected: widget.selected,
-                opacity: widget.opacity,
-                has_solid_background: widget.background_opacity == u8::MAX,
-            });
-        }
-        Ok(scene)
+    fn draw(&mut self) -> DriverResult {
+        self.player.frame();
+        self.collect()
     }
 
-    fn screen(&mut self) -> Done<Screen> {
-        Ok(Screen::from_rgb(self.console.frame().to_rgb()))
+    fn finish(&mut self) -> DriverResult {
+        self.player.finish();
+        self.collect()
     }
 
-    fn saved(&mut self, key: Vec<u8>) -> Done<Option<Saved>> {
-        let mut values = self.console.storage().values(self.cart_id).into_iter();
+    fn scene(&mut self) -> DriverResult<Scene> {
+        // Widgets are laid out in the first tick of a frame.
+        if self.console().now_ms().is_multiple_of(FRAME_MS) {
+            self.player.tick();
+        }
+        Ok(scene_of(self.console()).0)
+    }
+
+    fn screen(&mut self) -> DriverResult<Screen> {
+        Ok(Screen::from_bgra(self.player.frame().bgra()))
+    }
+
+    fn saved(&mut self, key: Vec<u8>) -> DriverResult<Option<Saved>> {
+        let mut values = self.console().storage().values(self.cart_id()).into_iter();
         Ok(values
             .find(|(found, _)| *found == key)
             .map(|(_, value)| match value {
@@ -180,8 +178,8 @@ impl Driver for Emulator {
             }))
     }
 
-    fn peak(&mut self, memory: Memory) -> Done<u64> {
-        let stats = self.console.stats();
+    fn peak(&mut self, memory: Memory) -> DriverResult<u64> {
+        let stats = self.console().stats();
         let budget = match memory {
             Memory::Lua => stats.lua_heap,
             Memory::Lvgl => stats.lvgl_heap,
@@ -190,13 +188,47 @@ impl Driver for Emulator {
         Ok(budget.peak as u64)
     }
 
-    fn news(&mut self) -> News {
-        News {
-            now_ms: self.console.now_ms(),
+    fn take_output(&mut self) -> ConsoleOutput {
+        ConsoleOutput {
+            now_ms: self.console().now_ms(),
             has_font: self.has_font,
-            ..std::mem::take(&mut self.listener.news)
+            ..std::mem::take(&mut self.listener.output)
         }
     }
+}
+
+/// The screen as a test sees it, and the console's key for each of its widgets.
+pub(crate) fn scene_of(console: &Console) -> (Scene, Vec<WidgetKey>) {
+    let (mut scene, mut keys, mut places) = (Scene::default(), Vec::new(), HashMap::new());
+    // The error screen is not the cart's, and a board cannot report it.
+    if console.state() == State::Error {
+        return (scene, keys);
+    }
+    for widget in console.widgets() {
+        places.insert(widget.key, keys.len());
+        keys.push(widget.key);
+        let kind = match widget.kind {
+            WidgetKind::Container => Kind::Container,
+            WidgetKind::Label => Kind::Label,
+            WidgetKind::Button => Kind::Button,
+            WidgetKind::Image => Kind::Image,
+        };
+        let rect = widget.rect;
+        scene.widgets.push(Widget {
+            parent: widget.parent.and_then(|key| places.get(&key).copied()),
+            kind,
+            id: widget.id,
+            input: widget.input,
+            text: widget.text,
+            rect: Rect::new([rect.x, rect.y, rect.width, rect.height].map(i64::from)),
+            hidden: widget.hidden,
+            enabled: widget.enabled,
+            selected: widget.selected,
+            opacity: widget.opacity,
+            has_solid_background: widget.background_opacity == u8::MAX,
+        });
+    }
+    (scene, keys)
 }
 
 impl From<Saved> for emulator::Saved {

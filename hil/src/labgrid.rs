@@ -7,12 +7,11 @@ use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 use cartbench_flasher::{Cancel, Hook, Target};
-use miette::Diagnostic;
+use cartbench_support::{Child, Problem, Result, codes};
 use serde_json::json;
 use tempfile::{NamedTempFile, TempDir};
 
-use crate::child::Group;
-use crate::{Error, ErrorKind, Result};
+use crate::error;
 
 const CLIENT: &str = "labgrid-client";
 /// Empty values outrank `LG_ENV`, `LG_STATE`, `STATE` and `LG_INITIAL_STATE`, which would make the
@@ -22,45 +21,36 @@ const NO_ENVIRONMENT: [&str; 3] = ["--config=", "--state=", "--initial-state="];
 const REQUEST_TIME: Duration = Duration::from_secs(60);
 const POLL: Duration = Duration::from_millis(20);
 
-#[derive(Debug, thiserror::Error, Diagnostic)]
+#[derive(Debug, thiserror::Error)]
 enum LabError {
     #[error("{0:?} is not a labgrid tag")]
-    #[diagnostic(code("labgrid-tags"), help("write tags like board=xhgc,site=lab1"))]
     Tags(String),
     #[error("cannot run {CLIENT}: {0}")]
-    #[diagnostic(
-        code("labgrid-missing"),
-        help("install it with `pip install labgrid`, and put it on the PATH")
-    )]
     Missing(#[from] io::Error),
     #[error("`{CLIENT} {0}` failed: {1}")]
-    #[diagnostic(
-        code("labgrid-failed"),
-        help("check LG_COORDINATOR, and the place with `labgrid-client -v places`")
-    )]
     Failed(&'static str, String),
     #[error("no place with the tags {0} came free within {1:?}")]
-    #[diagnostic(
-        code("labgrid-busy"),
-        help("check the tags with `labgrid-client -v places`, or raise --wait")
-    )]
     Busy(String, Duration),
     #[error("the place {0} may still be held: {1}")]
-    #[diagnostic(
-        code("labgrid-not-released"),
-        help("run `labgrid-client -p {0} release`")
-    )]
-    NotReleased(String, Error),
+    NotReleased(String, Problem),
 }
 
-impl From<LabError> for Error {
+impl From<LabError> for Problem {
     fn from(error: LabError) -> Self {
-        let kind = if matches!(error, LabError::Tags(_)) {
-            ErrorKind::Usage
-        } else {
-            ErrorKind::Bench
+        let code = match &error {
+            LabError::Tags(..) => codes::LABGRID_TAGS,
+            LabError::Missing(..) => codes::LABGRID_MISSING,
+            LabError::Failed(..) => codes::LABGRID_FAILED,
+            LabError::Busy(..) => codes::LABGRID_BUSY,
+            LabError::NotReleased(..) => codes::LABGRID_NOT_RELEASED,
         };
-        Self::of(kind, &error)
+        let problem = Problem::of(code, &error);
+        match error {
+            LabError::NotReleased(place, _) => {
+                problem.with_remedy(format!("run `labgrid-client -p {place} release`"))
+            }
+            _ => problem,
+        }
     }
 }
 
@@ -79,7 +69,11 @@ pub struct LabPlace {
 
 impl LabPlace {
     /// Waits up to `wait` for a place with all of `tags`, which are `KEY=VALUE` words.
-    pub fn acquire(tags: &str, wait: Duration, cancel: &Cancel) -> Result<Self> {
+    pub fn acquire(tags: &str, wait: Duration, cancel: &Cancel) -> error::Result<Self> {
+        Ok(Self::reserve(tags, wait, cancel)?)
+    }
+
+    fn reserve(tags: &str, wait: Duration, cancel: &Cancel) -> Result<Self> {
         let tags: Vec<&str> = tags
             .split([',', ' '])
             .filter(|tag| !tag.is_empty())
@@ -151,9 +145,10 @@ impl LabPlace {
     }
 
     /// Gives the place back, and tells if that failed.
-    pub fn release(mut self) -> Result<()> {
-        self.give_back()
-            .map_err(|error| LabError::NotReleased(self.name.clone(), error).into())
+    pub fn release(mut self) -> error::Result<()> {
+        let result = self.give_back();
+        Ok(result
+            .map_err(|cause| Problem::from(LabError::NotReleased(self.name.clone(), cause)))?)
     }
 
     fn give_back(&mut self) -> Result<()> {
@@ -181,7 +176,7 @@ impl LabPlace {
 
     fn export_console(&mut self, cancel: &Cancel) -> Result<()> {
         let folder =
-            TempDir::new().map_err(|error| Error::cannot_write(&std::env::temp_dir(), error))?;
+            TempDir::new().map_err(|error| Problem::cannot_write(&std::env::temp_dir(), &error))?;
         let (settings, exported) = (
             folder.path().join("place.yaml"),
             folder.path().join("console.json"),
@@ -192,7 +187,7 @@ impl LabPlace {
             &settings,
             json!({ "targets": { "main": target } }).to_string(),
         )
-        .map_err(|error| Error::cannot_write(&settings, error))?;
+        .map_err(|error| Problem::cannot_write(&settings, &error))?;
         let options = ["-p", &self.name, "-c", &settings.to_string_lossy()];
         let mut export = Request::start(
             &options,
@@ -248,7 +243,7 @@ impl Drop for LabPlace {
 #[derive(Debug)]
 struct Request {
     action: &'static str,
-    process: Group,
+    process: Child,
     output: NamedTempFile,
 }
 
@@ -269,7 +264,7 @@ impl Request {
                 .stderr(file);
             Ok::<_, LabError>(Self {
                 action,
-                process: Group::start(&mut command)?,
+                process: Child::start(&mut command)?,
                 output,
             })
         };
@@ -278,6 +273,11 @@ impl Request {
 
     fn output(&self) -> String {
         String::from_utf8_lossy(&fs::read(self.output.path()).unwrap_or_default()).into_owned()
+    }
+
+    /// `None` while it runs.
+    fn succeeded(&mut self) -> Option<bool> {
+        Some(self.process.wait(Duration::ZERO, || true).ok()??.success())
     }
 
     fn last_line(&self) -> String {
@@ -301,7 +301,7 @@ impl Request {
         is_ready: impl Fn(&Self) -> bool,
     ) -> Result<bool> {
         let started = Instant::now();
-        while !is_ready(self) && self.process.succeeded().is_none() {
+        while !is_ready(self) && self.succeeded().is_none() {
             cancel.check()?;
             if started.elapsed() > limit {
                 return Ok(false);
@@ -313,7 +313,7 @@ impl Request {
 
     fn finish(mut self, cancel: &Cancel) -> Result<String> {
         self.until(REQUEST_TIME, cancel, |_| false)?;
-        match self.process.succeeded() {
+        match self.succeeded() {
             Some(true) => Ok(self.output()),
             Some(false) => Err(LabError::Failed(self.action, self.last_line()).into()),
             None => Err(LabError::Failed(

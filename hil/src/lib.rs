@@ -28,28 +28,42 @@
 //! # }
 //! ```
 
-mod board;
-mod child;
-mod driver;
-mod emulator;
+// Each module imports only from the groups above its own.
 mod error;
+mod scene;
+mod settings;
+
 mod labgrid;
 mod report;
-mod runner;
-mod scene;
 mod screen;
-mod script;
+mod suites;
+
+mod driver;
+mod event;
+
+mod board;
+mod emulator;
+mod messages;
+
 mod session;
+
+mod script;
+
+mod runner;
 mod worker;
+
+mod recorder;
 
 pub use board::{Attachment, Board};
 pub use error::{Error, ErrorKind, Result};
+pub use event::Event;
 pub use labgrid::LabPlace;
+pub use recorder::{RecordedTest, TestRecorder, lua_literal};
 pub use report::{
     Attempt, Comparison, Failure, Heading, Outcome, Report, SetAside, Step, Summary, TestResult,
 };
-pub use runner::{Event, Listed, Plan, Settings, Shard, Subject, Suite, find_cart, find_suites};
+pub use runner::{Listed, Plan};
+pub use script::LUA_DEFINITIONS;
+pub use settings::{Settings, Shard};
+pub use suites::{Subject, Suite, find_cart, find_suites};
 pub use worker::serve_worker;
-
-/// The test API, as a definitions file for the Lua language server.
-pub const LUA_DEFINITIONS: &str = include_str!("../lua/definitions.lua");

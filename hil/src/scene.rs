@@ -2,9 +2,8 @@
 
 use std::fmt::{self, Display};
 
+use cartbench_support::console::{HEIGHT, WIDTH};
 use serde::{Deserialize, Serialize};
-
-use crate::screen::{HEIGHT, WIDTH};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Point {
@@ -224,13 +223,20 @@ impl Scene {
 
     /// Where to tap the widget, or why that cannot be done now.
     pub fn tappable(&self, selector: &Selector) -> Result<Point, String> {
+        self.tap_point(self.to_tap(selector)?)
+    }
+
+    /// The one widget that a tap on `selector` means.
+    pub fn to_tap(&self, selector: &Selector) -> Result<usize, String> {
         let mut found = self.all(selector);
         // A heading often repeats the words of a button.
         let is_button = |&index: &usize| self.widgets[index].kind == Kind::Button;
         if found.iter().any(is_button) {
             found.retain(is_button);
         }
-        self.only(selector, &found, |index| self.tap_point(index))
+        self.only(selector, &found, |index| {
+            self.tap_point(index).map(|_| index)
+        })
     }
 
     /// Where to start or end a drag, which may be on any part of a container.

@@ -4,12 +4,10 @@ use std::io::Cursor;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
+use cartbench_support::console::{HEIGHT, WIDTH, frame_to_rgb};
 use serde::{Deserialize, Serialize};
 
 use crate::scene::{Point, Rect};
-
-pub(crate) const WIDTH: usize = 800;
-pub(crate) const HEIGHT: usize = 480;
 
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(into = "String", try_from = "String")]
@@ -19,24 +17,16 @@ pub(crate) struct Screen {
 
 /// What a comparison lets pass.
 #[derive(Debug, Default)]
-pub(crate) struct Leeway {
+pub(crate) struct Tolerance {
     pub per_channel: u8,
     pub masks: Vec<Rect>,
 }
 
 impl Screen {
-    pub fn from_rgb(rgb: Vec<u8>) -> Self {
-        Self { rgb }
-    }
-
-    /// From a frame buffer. Alpha is dropped: the renderer leaves it uneven inside images.
     pub fn from_bgra(bgra: &[u8]) -> Self {
-        let mut rgb = vec![0; WIDTH * HEIGHT * 3];
-        for (to, &[blue, green, red, _]) in rgb.as_chunks_mut().0.iter_mut().zip(bgra.as_chunks().0)
-        {
-            *to = [red, green, blue];
+        Self {
+            rgb: frame_to_rgb(bgra),
         }
-        Self { rgb }
     }
 
     /// Takes any colour type, since image optimisers rewrite stored snapshots.
@@ -77,8 +67,8 @@ impl Screen {
         bytes
     }
 
-    /// The pixels that differ by more than `leeway`, by their place in the picture.
-    pub fn differences(&self, other: &Self, leeway: &Leeway) -> Vec<usize> {
+    /// The pixels that differ by more than `tolerance`, by their place in the picture.
+    pub fn differences(&self, other: &Self, tolerance: &Tolerance) -> Vec<usize> {
         let mut found = Vec::new();
         let rows = self.rgb.chunks(WIDTH * 3).zip(other.rgb.chunks(WIDTH * 3));
         for (y, (ours, theirs)) in rows
@@ -86,9 +76,10 @@ impl Screen {
             .filter(|(_, (ours, theirs))| ours != theirs)
         {
             for (x, (ours, theirs)) in ours.chunks(3).zip(theirs.chunks(3)).enumerate() {
-                let is_off =
-                    |channel: usize| ours[channel].abs_diff(theirs[channel]) > leeway.per_channel;
-                if (is_off(0) || is_off(1) || is_off(2)) && !leeway.hides(y * WIDTH + x) {
+                let is_off = |channel: usize| {
+                    ours[channel].abs_diff(theirs[channel]) > tolerance.per_channel
+                };
+                if (is_off(0) || is_off(1) || is_off(2)) && !tolerance.hides(y * WIDTH + x) {
                     found.push(y * WIDTH + x);
                 }
             }
@@ -97,12 +88,12 @@ impl Screen {
     }
 
     /// A faded copy, with `differences` in red and masks in blue.
-    pub fn marked(&self, differences: &[usize], leeway: &Leeway) -> Self {
+    pub fn marked(&self, differences: &[usize], tolerance: &Tolerance) -> Self {
         let mut rgb = self.rgb.clone();
         let pixels = rgb.as_chunks_mut::<3>().0;
         for (index, pixel) in pixels.iter_mut().enumerate() {
             let faded = 192 + pixel[1] / 4;
-            *pixel = if leeway.hides(index) {
+            *pixel = if tolerance.hides(index) {
                 [faded - 60, faded - 30, 255]
             } else {
                 [faded; 3]
@@ -115,7 +106,7 @@ impl Screen {
     }
 }
 
-impl Leeway {
+impl Tolerance {
     fn hides(&self, index: usize) -> bool {
         let point = Point {
             x: (index % WIDTH) as i64,

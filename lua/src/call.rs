@@ -76,19 +76,22 @@ pub struct Call {
     count: c_int,
     /// The status of the error in flight, after which Lua's stack must be left alone.
     raised: Cell<c_int>,
+    /// The host's count of open `with_stack`s, and what it was when this call began.
+    depth: (*const Cell<usize>, usize),
 }
 
 impl Call {
     /// # Safety
     /// `state` is a thread of a live machine that is not running Lua code at this level, for as
-    /// long as the value is used.
-    pub(crate) unsafe fn new(state: *mut lua_State) -> Self {
+    /// long as the value is used, and `host` is that machine's.
+    pub(crate) unsafe fn new(state: *mut lua_State, host: &Host) -> Self {
         // SAFETY: as the caller promises.
         let count = unsafe { ffi::lua_gettop(state) };
         Self {
             state,
             count,
             raised: Cell::new(0),
+            depth: (&host.open_stacks, host.open_stacks.get()),
         }
     }
 
@@ -117,14 +120,19 @@ impl Call {
                 *result = Some(body(state));
             }
         }
+        // What an outer call pushed now would be popped while it still refers to it.
+        // SAFETY: the host outlives the call.
+        let is_innermost = unsafe { &*self.depth.0 }.get() == self.depth.1;
+        assert!(is_innermost, "a call is used inside another's `with_stack`");
         let mut data = (body, None);
         if self.raised.get() == 0 {
             // SAFETY: the state is live, and `run` gets the data that it expects.
             let status =
                 unsafe { sys::cartbench_guard(self.state, run::<R, F>, (&raw mut data).cast()) };
-            self.raised.set(status);
+            // `body` may have called back into this, and met an error there.
+            self.raised.update(|earlier| earlier.max(status));
         }
-        data.1.ok_or(Raised(()))
+        data.1.filter(|_| self.raised.get() == 0).ok_or(Raised(()))
     }
 
     /// The number of arguments.
@@ -182,21 +190,31 @@ impl Call {
         })
     }
 
-    /// The first raw key of `table` that is not a string which `accept` takes.
+    /// The first raw key of `table` that is not a string which `accept` takes. Raises if the
+    /// slot holds no table.
     pub fn find_key(
         &self,
         table: Slot,
         accept: impl Fn(&[u8]) -> bool,
     ) -> Result<Option<Value<'_>>, Raised> {
         let accept = &accept;
-        // SAFETY: guarded. `accept` is never on the stack while Lua can raise.
+        // SAFETY: guarded. `accept` is never on the stack while Lua can raise, and whatever it
+        // pushes, `lua_next` gets a table and a key.
         self.guard(|state| unsafe {
+            if ffi::lua_type(state, table.0) != ffi::LUA_TTABLE {
+                ffi::luaL_error(state, c"table expected".as_ptr());
+            }
             ffi::lua_pushnil(state);
-            while ffi::lua_next(state, table.0) != 0 {
+            while self.raised.get() == 0 && ffi::lua_next(state, table.0) != 0 {
                 ffi::lua_pop(state, 1);
-                match read(state, ffi::lua_gettop(state)) {
+                let place = ffi::lua_gettop(state);
+                match read(state, place) {
                     Value::String(key) if accept(key) => {}
                     key => return Some(key),
+                }
+                if self.raised.get() == 0 && ffi::lua_gettop(state) != place {
+                    ffi::luaL_checkstack(state, 2, ptr::null());
+                    ffi::lua_pushvalue(state, place);
                 }
             }
             None

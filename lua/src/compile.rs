@@ -1,12 +1,12 @@
 //! Source text to bytecode, as `luac` 5.4 does it.
 
+use cartbench_support::{Problem, codes};
 use mlua::chunk::ChunkMode;
 use mlua::{Lua, LuaOptions, StdLib};
 
 /// Why a script does not compile.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error, miette::Diagnostic)]
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{file}{}: {reason}", line.map(|line| format!(":{line}")).unwrap_or_default())]
-#[diagnostic(code("lua-syntax"), help("correct the script at that line"))]
 #[non_exhaustive]
 pub struct SyntaxError {
     /// The chunk name without its `@` or `=`.
@@ -16,6 +16,14 @@ pub struct SyntaxError {
     /// Lua's own words, such as `'end' expected near <eof>`.
     pub reason: String,
 }
+
+impl From<&SyntaxError> for Problem {
+    fn from(error: &SyntaxError) -> Self {
+        Self::of(codes::LUA_SYNTAX, error)
+    }
+}
+
+cartbench_support::diagnostic!(SyntaxError);
 
 /// Compiles `source` to the bytes that `luac` 5.4 writes without `-s`.
 ///

@@ -6,12 +6,14 @@ use std::alloc::{self, Layout};
 use std::ops::Range;
 use std::ptr::{self, NonNull};
 
+use cartbench_support::console;
+
 use crate::first_fit::{Bits, FirstFit};
 
 /// The size of the console's Lua heap, in bytes.
-pub const HEAP_SIZE: usize = 2 << 20;
+pub const HEAP_SIZE: usize = console::LUA_HEAP_SIZE;
 /// Where the Lua heap lies in the console's memory.
-pub const HEAP_ADDRESS: u32 = 0xD1C6_5000;
+pub const HEAP_ADDRESS: u32 = console::LUA_HEAP_ADDRESS;
 
 /// Sizes are rounded up to this, and a block's header takes one more.
 const UNIT: usize = 32;

@@ -70,6 +70,8 @@ pub struct Host {
     pub error_location: RefCell<Option<Location>>,
     /// What the message handler calls an error that has no text.
     pub unnamed_error: Cell<*const c_char>,
+    /// How many calls of `Machine::with_stack` are under way.
+    pub open_stacks: Cell<usize>,
     natives: Rc<dyn Natives>,
     shown_functions: RefCell<Vec<usize>>,
     warning: RefCell<String>,
@@ -101,6 +103,7 @@ impl Host {
             trace: settings.trace.clone(),
             error_location: RefCell::default(),
             unnamed_error: Cell::new(ptr::null()),
+            open_stacks: Cell::new(0),
             natives,
             shown_functions: RefCell::default(),
             warning: RefCell::default(),
@@ -231,7 +234,7 @@ unsafe extern "C" fn checkpoint(link: *mut Link, state: *mut lua_State, consumed
 /// The number of results, or an error status negated.
 unsafe extern "C" fn native(link: *mut Link, state: *mut lua_State, id: c_int) -> c_int {
     // SAFETY: see `host`. `state` is inside the C function that this stands for.
-    let (host, call) = unsafe { (host(link), Call::new(state)) };
+    let (host, call) = unsafe { (host(link), Call::new(state, host(link))) };
     let results = host.natives.call(id as usize, &call);
     call.finish(results.unwrap_or(0))
 }

@@ -2,13 +2,14 @@
 
 use std::cell::RefCell;
 use std::ffi::{CStr, c_int};
+use std::mem::{self, ManuallyDrop};
 use std::ptr;
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use mlua::Lua;
 use mlua::ffi::{self, lua_State};
+use mlua::{Lua, WeakLua};
 
 use crate::call::{self, Anchor, Call, Given, Raised, string_at};
 use crate::heap::HeapUse;
@@ -133,6 +134,8 @@ impl Machine {
     }
 
     /// The state as mlua sees it, for defining globals before a script is loaded.
+    ///
+    /// If a clone of it outlives the machine, the state is halted but never closed or freed.
     pub fn lua(&self) -> &Lua {
         // SAFETY: the state lives as long as `self`.
         unsafe { Lua::get_or_init_from_ptr(self.state) }
@@ -200,13 +203,18 @@ impl Machine {
 
     /// Works on the stack outside any script. Running out of memory here halts the machine, as it
     /// aborts the console.
+    ///
+    /// # Panics
+    /// If `body` uses a [`Call`] that began before this one.
     pub fn with_stack<R>(&self, body: impl FnOnce(&Call) -> Result<R, Raised>) -> Result<R, Stop> {
         // SAFETY: the state is live. An error that is caught here left no call frame behind,
         // because calls into Lua are all protected.
         let result = unsafe {
             let printf = sys::cartbench_use_reduced_printf(self.reduced_printf.into());
             let top = ffi::lua_gettop(self.state);
-            let result = body(&Call::new(self.state));
+            self.host.open_stacks.update(|open| open + 1);
+            let result = body(&Call::new(self.state, &self.host));
+            self.host.open_stacks.update(|open| open - 1);
             ffi::lua_settop(self.state, top);
             sys::cartbench_use_reduced_printf(printf);
             result.map_err(|_| self.host.stop(self.coroutine, HaltReason::HeapFull))
@@ -380,11 +388,17 @@ impl Machine {
     /// Closes the state, running its finalizers, which may halt it.
     pub fn close(mut self) -> (HeapUse, Option<Halt>) {
         self.close_state();
-        (self.heap(), self.host.halt.take())
+        (self.heap(), self.host.halt.borrow().clone())
     }
 
     fn close_state(&mut self) {
-        let state = std::mem::replace(&mut self.state, ptr::null_mut());
+        let is_shared = has_clones(self.lua());
+        let state = mem::replace(&mut self.state, ptr::null_mut());
+        if is_shared {
+            // SAFETY: the state is live, and stays so, since its host is never dropped.
+            unsafe { self.host.stop(state, HaltReason::Requested) };
+            return mem::forget(Rc::clone(&self.host));
+        }
         // SAFETY: the state is live and idle, and is forgotten here.
         unsafe {
             let printf = sys::cartbench_use_reduced_printf(self.reduced_printf.into());
@@ -425,6 +439,16 @@ impl Drop for Machine {
             self.close_state();
         }
     }
+}
+
+/// Whether anything but the state itself holds `lua`: a clone, or a call that mlua is making.
+fn has_clones(lua: &Lua) -> bool {
+    let weak = lua.weak();
+    const { assert!(size_of::<WeakLua>() == size_of::<Weak<()>>()) };
+    // SAFETY: mlua does not show its count, but a `WeakLua` is only a `Weak`, whose counts come
+    // before its value whatever that is. The copy is not dropped. The tests try both answers.
+    let counted: ManuallyDrop<Weak<()>> = unsafe { mem::transmute_copy(&weak) };
+    counted.strong_count() > 1
 }
 
 /// The message handler of [`Machine::call`].

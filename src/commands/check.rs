@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 
 use cartbench_cart::{Finding, Severity};
+use cartbench_input::{self as input};
 use serde_json::json;
 
-use crate::failure::{Exit, Outcome};
-use crate::input::{self, OffsetArg};
+use crate::cart_flags::OffsetArg;
+use crate::exit::{Exit, Outcome};
 use crate::output::{BAD, DOUBTFUL, GOOD, Output};
 
 #[derive(Debug, clap::Args)]
@@ -27,7 +28,7 @@ pub fn run(args: Args, output: Output) -> Outcome {
     let mut findings = cartbench_cart::check(&image);
     image
         .check_unchanged()
-        .map_err(|error| input::cart_failure(&args.cart, &error))?;
+        .map_err(|error| input::problem_in(&args.cart, error))?;
     from_packing.retain(|warning| findings.iter().all(|finding| finding.code != warning.code));
     findings.extend(from_packing);
 
@@ -54,6 +55,11 @@ pub fn run(args: Args, output: Output) -> Outcome {
     let gravest = findings.iter().map(|finding| finding.severity).max();
     let (style, label, verdict) = match gravest {
         None => (GOOD, "OK ", "the console will run it"),
+        Some(Severity::Warning) if args.deny_warnings => (
+            BAD,
+            "FAILED ",
+            "the console will run it, but --deny-warnings refuses its warnings",
+        ),
         Some(Severity::Warning) => (
             DOUBTFUL,
             "OK ",

@@ -4,7 +4,7 @@ use clap::CommandFactory;
 use clap_complete::Shell;
 
 use crate::Cli;
-use crate::failure::{Exit, Outcome};
+use crate::exit::{Exit, Outcome};
 use crate::output::Output;
 
 #[derive(Debug, clap::Args)]

@@ -8,13 +8,15 @@ use cartbench_archives::{
     Algorithm, Description, Encoding, Entry, Format, KxpLayout, PpkgLayout, Variant, XarLayout,
 };
 use cartbench_cart::{Cart, Field, Image, Manifest, Project, UpgradeOptions};
+use cartbench_input::{self as input, Input};
 use cartbench_support::atomic::{self, AtomicFile};
+use cartbench_support::{Kind, Problem, codes};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use serde_json::json;
 
 use super::extract::report_skipped;
-use crate::failure::{Exit, Failure, Outcome};
-use crate::input::{self, DecodingArgs, Input};
+use crate::cart_flags::DecodingArgs;
+use crate::exit::{Exit, Outcome};
 use crate::output::{GOOD, Output};
 
 /// `founding` is the layout of the format's original specification.
@@ -93,11 +95,7 @@ pub fn run(args: Args, output: Output) -> Outcome {
             "the extension of {} does not say what to write",
             args.output.display()
         );
-        return Err(Failure::usage(
-            "convert-extension",
-            message,
-            "end it in .bin, .kxp, .xar or .ppkg, or in / for a folder",
-        ));
+        return Err(Problem::new(codes::CONVERT_EXTENSION, message));
     }
     let source = Input::open(&args.input, None)?;
     let action = match (source, variant) {
@@ -110,11 +108,11 @@ pub fn run(args: Args, output: Output) -> Outcome {
         }
         (_, None) if is_folder => {
             let remedy = "name a .bin, .kxp, .xar or .ppkg as OUT, or take a cart's members with `cartbench extract`";
-            return Err(Failure::usage(
-                "convert-to-folder",
+            return Err(Problem::new(
+                codes::CONVERT_TO_FOLDER,
                 "a folder can only be made from an archive, without upgrading",
-                remedy,
-            ));
+            )
+            .with_remedy(remedy));
         }
         (source, None) => write_cart(&args, source, output)?,
         (Input::Project, Some(variant)) if args.input.is_dir() && !args.upgrades() => {
@@ -149,12 +147,11 @@ impl Args {
         self.upgrade || self.images
     }
 
-    fn variant(&self, format: Option<Format>) -> Result<Option<Variant>, Failure> {
+    fn variant(&self, format: Option<Format>) -> Result<Option<Variant>, Problem> {
         let misplaced = |flags: &str, kind: &str| {
-            Failure::usage(
-                "convert-flag",
+            Problem::new(
+                codes::CONVERT_FLAG,
                 format!("{flags} can only be used when OUT is {kind}"),
-                "leave the flag out, or change OUT",
             )
         };
         if format != Some(Format::Xar) && (self.compression.is_some() || self.checksum.is_some()) {
@@ -183,11 +180,11 @@ impl Args {
             }),
         };
         variant.map(Some).map_err(|remedy| {
-            Failure::usage(
-                "convert-flag",
+            Problem::new(
+                codes::CONVERT_FLAG,
                 format!("{} has no layout {layout:?}", format.name()),
-                remedy,
             )
+            .with_remedy(remedy)
         })
     }
 }
@@ -206,20 +203,17 @@ fn load_cart(
     source: Input,
     upgrade: bool,
     output: Output,
-) -> Result<(Cart, bool), Failure> {
-    let image = match source {
-        Input::Cart(image) => image,
-        Input::Archive(image) => {
-            let (image, warnings) = input::unwrap_cart(&args.input, &image)?;
-            input::warn(&warnings, output);
-            image
-        }
-        Input::Project => input::image(&args.input, None, output)?,
+) -> Result<(Cart, bool), Problem> {
+    let (image, warnings) = match source {
+        Input::Cart(image) => (image, Vec::new()),
+        Input::Archive(image) => input::unwrap_cart(&args.input, &image)?,
+        Input::Project => input::load(&args.input, None)?,
     };
+    output.warnings(warnings);
     if !upgrade {
         return Ok((args.decoding.verified(&args.input, image)?, false));
     }
-    let failure = |error| input::build_failure(&error).about(args.input.display());
+    let failure = |error| Problem::from(error).about(args.input.display());
     let repaired = cartbench_cart::repair_header(&image).map_err(failure)?;
     let cart = args
         .decoding
@@ -229,12 +223,12 @@ fn load_cart(
     options.icon_order = args.decoding.icon_order();
     options.convert_images = args.images;
     let built = cartbench_cart::upgrade(&cart, &options).map_err(failure)?;
-    input::warn(&built.warnings, output);
+    output.warnings(built.warnings);
     let changed = built.cart.bytes() != &*image;
     Ok((built.cart, changed))
 }
 
-fn write_cart(args: &Args, source: Input, output: Output) -> Result<&'static str, Failure> {
+fn write_cart(args: &Args, source: Input, output: Output) -> Result<&'static str, Problem> {
     let (plain_action, upgrade) = match source {
         Input::Cart(_) => ("unchanged", true),
         Input::Archive(_) => ("unwrapped", args.upgrades()),
@@ -243,13 +237,13 @@ fn write_cart(args: &Args, source: Input, output: Output) -> Result<&'static str
     let (cart, changed) = load_cart(args, source, upgrade, output)?;
     replace_output(args, Some(cart.image()), |file| {
         file.write_all(cart.bytes())
-            .map_err(|error| Failure::cannot_write(&args.output, &error))
+            .map_err(|error| Problem::cannot_write(&args.output, &error))
     })?;
     if upgrade {
         // Recompiling cannot rewrite a script for today's API.
         let mut findings = cartbench_cart::check(cart.image());
-        findings.retain(|finding| finding.code == "older-api");
-        input::warn(&findings, output);
+        findings.retain(|finding| finding.code == codes::OLDER_API.name);
+        output.warnings(findings);
     }
     Ok(if changed { "upgraded" } else { plain_action })
 }
@@ -259,7 +253,7 @@ fn rewrap(
     image: &Image,
     variant: Variant,
     output: Output,
-) -> Result<&'static str, Failure> {
+) -> Result<&'static str, Problem> {
     let folder = atomic::folder_of(&args.output)
         .ancestors()
         .find(|folder| folder.is_dir())
@@ -267,11 +261,11 @@ fn rewrap(
     let scratch = tempfile::Builder::new()
         .prefix(".cartbench-")
         .tempdir_in(folder);
-    let scratch = scratch.map_err(|error| Failure::cannot_write(&args.output, &error))?;
+    let scratch = scratch.map_err(|error| Problem::cannot_write(&args.output, &error))?;
     let (description, lone) = input::with_archive(&args.input, image, |archive| {
         let is_lone = archive.members().len() == 1;
         let is_payload = archive.format() == Format::Ppkg && !archive.starts_with(0, b"xar!");
-        let lone = if is_lone && archive.starts_with(0, input::CART_START) {
+        let lone = if is_lone && input::is_cart(archive, 0) {
             Some(("cart.bin", input::unpack_member(archive, 0)?))
         } else if is_payload {
             Some(("payload", input::unpack_member(archive, 0)?))
@@ -299,8 +293,8 @@ fn wrap_folder(
     folder: &Path,
     variant: Variant,
     description: &Description,
-) -> Result<&'static str, Failure> {
-    let mut entries = Entry::scan(folder).map_err(|error| Failure::of(Exit::Usage, &error))?;
+) -> Result<&'static str, Problem> {
+    let mut entries = Entry::scan(folder).map_err(unusable)?;
     // An earlier OUT inside the folder would otherwise be wrapped in its successor.
     if let (Ok(folder), Ok(old)) = (fs::canonicalize(folder), fs::canonicalize(&args.output)) {
         entries.retain(|entry| folder.join(entry.path()) != old);
@@ -314,29 +308,33 @@ fn write_archive(
     description: &Description,
     entries: &[Entry],
     source: Option<&Image>,
-) -> Result<&'static str, Failure> {
+) -> Result<&'static str, Problem> {
     replace_output(args, source, |file| {
         let mut out = BufWriter::with_capacity(256 << 10, file);
-        cartbench_archives::write(&mut out, variant, description, entries)
-            .map_err(|error| Failure::of(Exit::Usage, &error))?;
+        cartbench_archives::write(&mut out, variant, description, entries).map_err(unusable)?;
         out.flush()
-            .map_err(|error| Failure::cannot_write(&args.output, &error))
+            .map_err(|error| Problem::cannot_write(&args.output, &error))
     })?;
     Ok("wrapped")
+}
+
+/// What does not fit into a new archive is no damage.
+fn unusable(error: cartbench_archives::Error) -> Problem {
+    Problem::from(error).with_kind(Kind::Usage)
 }
 
 /// Puts OUT in place only if `write` succeeds and the `source` that it read held still.
 fn replace_output(
     args: &Args,
     source: Option<&Image>,
-    write: impl FnOnce(&mut AtomicFile) -> Result<(), Failure>,
-) -> Result<(), Failure> {
-    let unwritable = |error| Failure::cannot_write(&args.output, &error);
+    write: impl FnOnce(&mut AtomicFile) -> Result<(), Problem>,
+) -> Result<(), Problem> {
+    let unwritable = |error| Problem::cannot_write(&args.output, &error);
     let mut file = AtomicFile::create(&args.output).map_err(unwritable)?;
     let written = write(&mut file);
     source
         .map_or(Ok(()), Image::check_unchanged)
-        .map_err(|error| input::cart_failure(&args.input, &error))?;
+        .map_err(|error| input::problem_in(&args.input, error))?;
     written?;
     // Converting in place replaces what may be the only copy.
     let replaces_input = fs::canonicalize(&args.output)

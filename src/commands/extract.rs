@@ -3,11 +3,13 @@
 use std::path::PathBuf;
 
 use cartbench_archives::Archive;
-use cartbench_cart::{ExtractError, ExtractOptions, Image};
+use cartbench_cart::{ExtractOptions, Image};
+use cartbench_input::{self as input, Input};
+use cartbench_support::{Problem, codes};
 use serde_json::json;
 
-use crate::failure::{Exit, Failure, Outcome};
-use crate::input::{self, DecodingArgs, Input, OffsetArg};
+use crate::cart_flags::{DecodingArgs, OffsetArg, not_packed};
+use crate::exit::{Exit, Outcome};
 use crate::output::{GOOD, Output};
 
 #[derive(Debug, clap::Args)]
@@ -36,18 +38,14 @@ pub struct Args {
 
 pub fn run(args: Args, output: Output) -> Outcome {
     let files = match Input::open(&args.file, args.place.offset)? {
-        Input::Project => return Err(input::not_packed(&args.file)),
+        Input::Project => return Err(not_packed(&args.file)),
         Input::Cart(image) => extract_cart(&args, image, output)?,
         Input::Archive(_) if args.png || args.segments => {
             let message = format!(
                 "--png and --segments are for carts, and {} is an archive",
                 args.file.display()
             );
-            return Err(Failure::usage(
-                "extract-not-cart",
-                message,
-                "unwrap its cart first with `cartbench convert ARCHIVE cart.bin`",
-            ));
+            return Err(Problem::new(codes::EXTRACT_NOT_CART, message));
         }
         Input::Archive(image) => input::with_archive(&args.file, &image, |archive| {
             archive.extract(&args.output)?;
@@ -64,7 +62,7 @@ pub fn run(args: Args, output: Output) -> Outcome {
     Ok(Exit::Done)
 }
 
-fn extract_cart(args: &Args, image: Image, output: Output) -> Result<Vec<String>, Failure> {
+fn extract_cart(args: &Args, image: Image, output: Output) -> Result<Vec<String>, Problem> {
     let cart = args.decoding.verified(&args.file, image)?;
     let mut options = ExtractOptions::default();
     options.lz4 = args.decoding.lz4();
@@ -73,11 +71,8 @@ fn extract_cart(args: &Args, image: Image, output: Output) -> Result<Vec<String>
     options.segments = args.segments;
     let extracted = cart
         .extract(&args.output, &options)
-        .map_err(|error| match error {
-            ExtractError::Cart(error) => input::cart_failure(&args.file, &error),
-            ExtractError::Tree(error) => input::archive_failure(&args.file, &error.into()),
-        })?;
-    input::warn(&extracted.warnings, output);
+        .map_err(|error| input::problem_in(&args.file, error))?;
+    output.warnings(extracted.warnings);
     Ok(extracted.files)
 }
 
@@ -92,11 +87,7 @@ pub fn report_skipped(archive: &Archive, output: Output) -> Vec<String> {
             "{} is a device, a pipe or a link that is not created here",
             member.path
         );
-        output.warning(
-            "extract-skipped",
-            message,
-            Some("use bsdtar if it is needed"),
-        );
+        output.warning(Problem::new(codes::EXTRACT_SKIPPED, message));
     }
     written
         .into_iter()

@@ -3,13 +3,15 @@
 use std::path::{Path, PathBuf};
 
 use cartbench_cart::{Cart, Image, Member};
+use cartbench_input::{self as input, Input};
+use cartbench_support::Problem;
 use cartbench_support::text::printable;
 use cartbench_support::units::format_size;
 use serde_json::Value;
 
-use crate::failure::{Exit, Failure, Outcome};
-use crate::input::{self, DecodingArgs, Input, OffsetArg};
-use crate::output::Output;
+use crate::cart_flags::{DecodingArgs, OffsetArg, not_packed};
+use crate::exit::{Exit, Outcome};
+use crate::output::{Output, problem_json};
 
 /// A longer value, such as an embedded icon, is cut in the listing for people.
 const LONGEST_VALUE: usize = 200;
@@ -28,29 +30,29 @@ pub struct Args {
 
 pub fn run(args: Args, output: Output) -> Outcome {
     let (mut description, damage) = match Input::open(&args.file, args.place.offset)? {
-        Input::Project => return Err(input::not_packed(&args.file)),
+        Input::Project => return Err(not_packed(&args.file)),
         Input::Cart(image) => inspect_cart(&args, image, output)?,
         Input::Archive(image) => inspect_archive(&args.file, &image, output)?,
     };
     description["ok"] = damage.is_none().into();
     if let Some(damage) = &damage {
-        output.error(&damage.code, &damage.message, damage.remedy.as_deref());
-        description["error"] = damage.to_json();
+        output.error(damage.clone());
+        description["error"] = problem_json(damage);
     }
     output.json(&description);
-    Ok(damage.map_or(Exit::Done, |damage| damage.exit))
+    Ok(damage.map_or(Exit::Done, |damage| damage.kind.into()))
 }
 
 fn inspect_cart(
     args: &Args,
     image: Image,
     output: Output,
-) -> Result<(Value, Option<Failure>), Failure> {
-    let cart = Cart::parse(image).map_err(|error| input::cart_failure(&args.file, &error))?;
+) -> Result<(Value, Option<Problem>), Problem> {
+    let cart = Cart::parse(image).map_err(|error| input::problem_in(&args.file, error))?;
     let problems = cart.verification_with(args.decoding.lz4()).problems;
     let damage = problems
         .first()
-        .map(|problem| input::cart_failure(&args.file, problem));
+        .map(|problem| input::problem_in(&args.file, problem));
     if output.is_json() {
         return Ok((
             cart.describe(args.decoding.lz4(), args.decoding.icon_order()),
@@ -208,7 +210,7 @@ fn inspect_archive(
     path: &Path,
     image: &Image,
     output: Output,
-) -> Result<(Value, Option<Failure>), Failure> {
+) -> Result<(Value, Option<Problem>), Problem> {
     let (description, damage) = input::with_archive(path, image, |archive| {
         Ok((archive.describe(), archive.verify().err()))
     })?;
@@ -242,7 +244,7 @@ fn inspect_archive(
     }
     Ok((
         description,
-        damage.map(|damage| input::archive_failure(path, &damage)),
+        damage.map(|damage| input::problem_in(path, damage)),
     ))
 }
 

@@ -2,10 +2,11 @@
 
 use std::path::PathBuf;
 
+use cartbench_support::Problem;
 use clap::{Arg, Command, CommandFactory};
 
 use crate::Cli;
-use crate::failure::{EXIT_CODES_HELP, Exit, Failure, Outcome};
+use crate::exit::{EXIT_CODES_HELP, Exit, Outcome};
 use crate::output::Output;
 
 const INTRODUCTION: &str = "\
@@ -17,8 +18,11 @@ CART is a cart.bin, a project folder or its pack.json, or a .kxp, .xar or .ppkg 
 Sizes are written `4096`, `0x1000`, `64KiB` or `8GiB`, and times `500ms` or `5s`.
 
 Every command takes `--json`, and then writes one JSON object a line to standard output; the last
-has `ok`. Warnings, errors and progress go to standard error. Progress bars appear only on a
-terminal, and `NO_COLOR` turns colour off.
+has `ok`, also after a usage error or Ctrl-C. Warnings, errors and progress go to standard error.
+Progress bars appear only on a terminal, and `NO_COLOR` turns colour off.
+
+Every command also takes `--verbose` (`-v`), which logs each step and its time to standard error.
+Given twice, it adds every frame and probe-rs's own log; see [Hardware](hardware.md#sending-a-log).
 ";
 
 #[derive(Debug, clap::Args)]
@@ -34,7 +38,7 @@ pub fn run(args: Args, output: Output) -> Outcome {
         Some(folder) => {
             std::fs::create_dir_all(&folder)
                 .and_then(|()| clap_mangen::generate_to(root, &folder))
-                .map_err(|error| Failure::cannot_write(&folder, &error))?;
+                .map_err(|error| Problem::cannot_write(&folder, &error))?;
             output.json(&serde_json::json!({ "ok": true }));
         }
         None => {

@@ -18,7 +18,7 @@ mod run;
 mod test;
 mod verify;
 
-use crate::failure::Outcome;
+use crate::exit::Outcome;
 use crate::output::Output;
 
 #[derive(Debug, clap::Subcommand)]

@@ -1,23 +1,19 @@
 //! `cartbench monitor`.
 
-use std::thread;
 use std::time::{Duration, Instant};
 
 use anstyle::Style;
-use cartbench_board::{Boot, Options, VirtualBoard};
-use cartbench_flasher::link::{self, ConsolePort, Entry, Level};
-use cartbench_flasher::{ErrorKind, Place, Target};
+use cartbench_board::Boot;
+use cartbench_flasher::Place;
+use cartbench_flasher::link::{Entry, Level};
 use cartbench_support::text::printable_lines;
 use cartbench_support::units::parse_duration;
+use cartbench_support::{Kind, Problem, codes};
 use serde_json::json;
 
-use crate::failure::{Exit, Failure, Outcome};
+use crate::exit::{Exit, Outcome};
 use crate::output::{BAD, DOUBTFUL, Output};
-use crate::target::{self, PlaceArgs, TargetArgs};
-
-const POLL: Duration = Duration::from_millis(50);
-/// How long a port that has vanished may take to come back.
-const REOPEN_PATIENCE: Duration = Duration::from_secs(5);
+use crate::target::{self, Claimed, PlaceArgs, TargetArgs};
 
 #[derive(Debug, clap::Args)]
 #[command(mut_arg("baud", |baud| baud.help("The console's baud rate [default: 115200]")))]
@@ -30,7 +26,7 @@ pub struct Args {
     #[arg(long, value_name = "TEXT")]
     until: Option<String>,
 
-    /// Reset the board first: by its bench.toml commands, its probe or RTS
+    /// Reset the board first: by its `reset` command, its probe, its power commands or RTS
     #[arg(long)]
     reset: bool,
 
@@ -43,48 +39,27 @@ pub struct Args {
 }
 
 pub fn run(args: Args, output: Output) -> Outcome {
-    let (mut target, cancel) = (args.target.resolve_one()?, target::cancel());
-    target.place = args.place.resolve(&args.target)?.or(target.place);
-    let failed = |error| target::failure(&error);
-    target.check_unlocked().map_err(failed)?;
-    let _board = start_virtual_console(&mut target)?;
-    let Some(options) = target.port_options() else {
-        let message = format!(
-            "{} has no serial port, and a console logs nowhere else",
-            target.name
-        );
-        return Err(Failure::usage(
-            "monitor-no-port",
-            message,
-            "give --port, or a --board that has a port",
-        ));
-    };
-    let mut port = link::open_console(&options, &cancel).map_err(failed)?;
+    let mut station = claim(&args, output)?;
+    let port = station.target().port.clone().unwrap_or_default();
     // A board's `baud` in bench.toml is for flashing.
-    if let Some(baud) = args.target.baud.filter(|&baud| !port.set_baud(baud)) {
-        output.warning(
-            "monitor-baud",
-            format!("{} cannot be set to {baud} baud", options.port),
-            None,
-        );
+    if let (false, Some(baud)) = (station.listen(args.target.baud)?, args.target.baud) {
+        output.warning(Problem::new(
+            codes::MONITOR_BAUD,
+            format!("{port} cannot be set to {baud} baud"),
+        ));
     }
-    if args.reset {
-        port.discard().map_err(failed)?;
-        if !reset(&target, &mut port).map_err(failed)? {
-            let message = format!("there is no way to reset the board on {}", options.port);
-            output.warning(
-                "monitor-no-reset",
-                message,
-                Some("press RESET, or give the board a `reset` command in bench.toml"),
-            );
-        }
+    // A virtual board has only just been switched on.
+    if args.reset && station.target().sim.is_none() && station.reset()?.is_none() {
+        let message = format!("there is no way to reset the board on {port}");
+        output.warning(Problem::new(codes::MONITOR_NO_RESET, message));
     }
+    station.share();
 
     let start = Instant::now();
     let mut found = false;
     let holds =
         |entry: &Entry, text: &str| String::from_utf8_lossy(&entry.to_bytes()).contains(text);
-    let followed = follow(&mut port, output, |entry| {
+    let followed = follow(&mut station, output, |entry| {
         found = entry
             .zip(args.until.as_deref())
             .is_some_and(|(entry, text)| holds(entry, text));
@@ -95,20 +70,15 @@ pub fn run(args: Args, output: Output) -> Outcome {
     });
     match followed {
         // Ctrl-C is the usual way to stop, and needs no message.
-        Err(failure) if failure.exit == Exit::Interrupted && !output.is_json() => {
-            return Ok(failure.exit);
+        Err(problem) if problem.kind == Kind::Interrupted && !output.is_json() => {
+            return Ok(Exit::Interrupted);
         }
         followed => followed?,
     }
     match args.until {
         Some(text) if !found => {
             let message = format!("no line held {text:?} in time");
-            Err(Failure::new(
-                Exit::Wrong,
-                "monitor-not-seen",
-                message,
-                "allow more time with --for, or add --reset",
-            ))
+            Err(Problem::new(codes::MONITOR_NOT_SEEN, message))
         }
         _ => {
             output.json(&json!({ "ok": true }));
@@ -120,18 +90,24 @@ pub fn run(args: Args, output: Output) -> Outcome {
 /// Prints a console's output until `is_done` says so. It is asked after each entry, and with
 /// `None` several times a second.
 pub fn follow(
-    port: &mut ConsolePort,
+    station: &mut Claimed,
     output: Output,
     mut is_done: impl FnMut(Option<&Entry>) -> bool,
-) -> Result<(), Failure> {
+) -> Result<(), Problem> {
     while !is_done(None) && !reader_has_gone() {
-        let entries = port
-            .read(POLL)
-            .or_else(|error| reopen(port, error, output).map(|()| Vec::new()))?;
-        for entry in &entries {
-            show(entry, output);
-            if is_done(Some(entry)) {
-                return Ok(());
+        let heard = station.hear().or_else(|loss| {
+            station.reopen_port(loss.clone())?;
+            output.note(format!("{loss}; it is back"));
+            Ok(None)
+        });
+        let entry = heard.map_err(|problem: Problem| match problem.kind {
+            Kind::Interrupted => Problem::new(codes::INTERRUPTED, "stopped following the log"),
+            _ => problem,
+        })?;
+        if let Some(entry) = entry {
+            show(&entry, output);
+            if is_done(Some(&entry)) {
+                break;
             }
         }
     }
@@ -155,33 +131,6 @@ fn reader_has_gone() -> bool {
 #[cfg(not(unix))]
 fn reader_has_gone() -> bool {
     false
-}
-
-fn reopen(
-    port: &mut ConsolePort,
-    error: cartbench_flasher::Error,
-    output: Output,
-) -> Result<(), Failure> {
-    let start = Instant::now();
-    while error.kind() == ErrorKind::Bench
-        && start.elapsed() < REOPEN_PATIENCE
-        && target::cancel().check().is_ok()
-    {
-        thread::sleep(POLL * 2);
-        if port.reopen().is_ok() {
-            output.note(format!("{error}; it is back"));
-            return Ok(());
-        }
-    }
-    Err(match target::cancel().check() {
-        Ok(()) => target::failure(&error),
-        Err(_) => Failure {
-            exit: Exit::Interrupted,
-            code: "interrupted".into(),
-            message: "stopped following the log".into(),
-            remedy: None,
-        },
-    })
 }
 
 fn show(entry: &Entry, output: Output) {
@@ -216,35 +165,16 @@ fn show(entry: &Entry, output: Output) {
     }
 }
 
-fn reset(target: &Target, port: &mut ConsolePort) -> cartbench_flasher::Result<bool> {
-    if target.reset(&target::cancel())? {
-        return Ok(true);
-    }
-    #[cfg(feature = "probe")]
-    if let Some(options) = target.probe_options() {
-        cartbench_flasher::probe::Probe::attach(&options, &target::cancel())?.reset()?;
-        return Ok(true);
-    }
-    // A virtual board has only just been switched on.
-    Ok(target.sim.is_some() || port.reset_board()?)
-}
-
-fn start_virtual_console(target: &mut Target) -> Result<Option<VirtualBoard>, Failure> {
-    let Some(card) = &target.sim else {
-        return Ok(None);
-    };
-    let mut options = Options::new(card);
-    (options.boot, options.auto_launch) = (Boot::Console, true);
-    if let Some(place @ Place::Raw { .. }) = &target.place {
-        options.raw_cart = Some(target::raw_start(place).ok_or_else(|| {
-            Failure::usage(
-                "monitor-partition",
-                "a virtual console finds a raw cart only by its offset",
-                "give the partition's start as --offset",
-            )
-        })?);
-    }
-    let board = target::start_board(options)?;
-    (target.port, target.probe) = (Some(board.port()), None);
-    Ok(Some(board))
+/// A virtual board is started in its console, with a finger on the cart.
+fn claim(args: &Args, mut output: Output) -> Result<Claimed, Problem> {
+    let target = args.place.on_one(&args.target)?;
+    let is_raw = matches!(target.place, Some(Place::Raw { .. }));
+    target::claim_with(target, &mut output, |board| {
+        (board.boot, board.auto_launch) = (Boot::Console, true);
+        if is_raw && board.raw_cart.is_none() {
+            let message = format!("{} has no such partition", board.card.display());
+            return Err(Problem::new(codes::MONITOR_PARTITION, message));
+        }
+        Ok(())
+    })
 }

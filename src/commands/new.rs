@@ -3,8 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use cartbench_support::tree::{self, Item, Kind};
+use cartbench_support::{Problem, codes};
 
-use crate::failure::{Exit, Failure, Outcome};
+use crate::exit::{Exit, Outcome};
 use crate::output::{GOOD, Output};
 use crate::template;
 
@@ -30,18 +31,13 @@ pub fn run(args: Args, output: Output) -> Outcome {
             "the title is {} bytes long, and a cart holds {MAX_TITLE}",
             title.len()
         );
-        return Err(Failure::usage(
-            "new-title",
-            message,
-            "choose a shorter --title",
-        ));
+        return Err(Problem::new(codes::NEW_TITLE, message));
     }
     // Not 0, which the console takes for "no id" and gives no storage.
     let cart_id = getrandom::u64().map(|id| id.max(1)).map_err(|error| {
-        Failure::usage(
-            "new-random",
+        Problem::new(
+            codes::NEW_RANDOM,
             format!("cannot draw a random cart id: {error}"),
-            "check the system's random source",
         )
     })?;
 
@@ -49,11 +45,7 @@ pub fn run(args: Args, output: Output) -> Outcome {
     let mut paths = files.iter().map(|(name, _)| folder.join(name));
     if let Some(taken) = paths.find(|path| path.symlink_metadata().is_ok()) {
         let message = format!("{} already exists", taken.display());
-        return Err(Failure::usage(
-            "new-exists",
-            message,
-            "name a new or empty folder",
-        ));
+        return Err(Problem::new(codes::NEW_EXISTS, message));
     }
     let items: Vec<Item> = files
         .iter()
@@ -66,8 +58,7 @@ pub fn run(args: Args, output: Output) -> Outcome {
                 path: folder.join(name),
                 source,
             })
-    })
-    .map_err(|error| Failure::of(Exit::Usage, &error))?;
+    })?;
 
     let cart_id = format!("0x{cart_id:016X}");
     output.status(

@@ -6,11 +6,12 @@ use cartbench_cart::{
     BuildError, Dialect, Header, Image, PackOptions, Project, Slot, SlotId, Written,
 };
 use cartbench_support::units::format_size;
+use cartbench_support::{Problem, codes};
 use serde_json::json;
 
-use crate::failure::{Exit, Failure, Outcome};
+use crate::exit::{Exit, Outcome};
+use crate::interrupt;
 use crate::output::{GOOD, Output};
-use crate::{input, interrupt};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -39,9 +40,7 @@ enum DialectChoice {
 pub fn run(args: Args, output: Output) -> Outcome {
     if Image::open(&args.project).is_ok_and(|bytes| Header::has_magic(&bytes)) {
         let message = format!("{} is a cart already", args.project.display());
-        return Err(Failure::usage(
-            "pack-no-project",
-            message,
+        return Err(Problem::new(codes::PACK_NO_PROJECT, message).with_remedy(
             "name the project's folder, or upgrade this cart with `cartbench convert`",
         ));
     }
@@ -58,15 +57,15 @@ pub fn run(args: Args, output: Output) -> Outcome {
             output
                 .json(&json!({ "step": "entry", "status": "error", "message": error.to_string() }));
         }
-        input::build_failure(&error)
+        Problem::from(error)
     })?;
-    input::warn(&written.warnings, output);
-    if output.is_json() {
-        // Scripts written for the original packer read these, so even the spacing is its own.
-        progress_lines(&written)
-            .iter()
-            .for_each(|line| Output::new(false).line(line));
+    output.warnings(written.warnings.clone());
+    // Scripts written for the original packer read these, so even the spacing is its own.
+    let mut lines = progress_lines(&written);
+    if let Some(last) = lines.last_mut() {
+        last.insert_str(last.len() - 1, r#", "ok": true"#);
     }
+    lines.iter().for_each(|line| output.json_text(line));
     let members = if written.member_count == 1 {
         "member"
     } else {

@@ -1,14 +1,15 @@
 //! `cartbench run`.
 
-use crate::failure::Outcome;
+use crate::exit::Outcome;
 use crate::output::Output;
 use crate::play;
 pub use crate::play::Args;
 
 pub fn run(args: Args, output: Output) -> Outcome {
+    let source = args.source();
     if args.headless || args.steps.is_some() || args.screenshot.is_some() {
-        play::headless(&args, output)
+        play::headless(&args, &source, output)
     } else {
-        play::in_window(args, output)
+        play::in_window(args, source, output)
     }
 }

@@ -3,11 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use cartbench_cart::{Cart, Image, Lz4};
+use cartbench_input::{self as input, Input, Wrapped};
 use serde_json::json;
 
-use crate::failure::{Exit, Failure, Outcome};
-use crate::input::{self, DecodingArgs, Input, OffsetArg, Wrapped};
-use crate::output::{GOOD, Output};
+use crate::cart_flags::{DecodingArgs, OffsetArg, not_packed};
+use crate::exit::{Exit, Outcome};
+use crate::output::{GOOD, Output, problem_json};
 
 /// The one-line cause quotes this many problems. `--json` has them all.
 const PROBLEMS_QUOTED: usize = 3;
@@ -27,7 +28,7 @@ pub struct Args {
 pub fn run(args: Args, output: Output) -> Outcome {
     let (path, lz4) = (&args.file, args.decoding.lz4());
     let image = match Input::open(path, args.place.offset)? {
-        Input::Project => return Err(input::not_packed(path)),
+        Input::Project => return Err(not_packed(path)),
         Input::Cart(image) => return verify_cart(path, image, "cart", lz4, output),
         Input::Archive(image) => image,
     };
@@ -52,7 +53,7 @@ pub fn run(args: Args, output: Output) -> Outcome {
 }
 
 fn verify_cart(path: &Path, image: Image, format: &str, lz4: Lz4, output: Output) -> Outcome {
-    let cart = Cart::parse(image).map_err(|error| input::cart_failure(path, &error))?;
+    let cart = Cart::parse(image).map_err(|error| input::problem_in(path, error))?;
     let report = cart.verification_with(lz4);
     let mut result = json!({
         "ok": report.problems.is_empty(),
@@ -82,20 +83,20 @@ fn verify_cart(path: &Path, image: Image, format: &str, lz4: Lz4, output: Output
         output.json(&result);
         return Ok(Exit::Done);
     };
-    let mut failure = input::cart_failure(path, first);
+    let mut failure = input::problem_in(path, first);
     for problem in rest.iter().take(PROBLEMS_QUOTED - 1) {
         failure.message += &format!("; {problem}");
     }
     if report.problems.len() > PROBLEMS_QUOTED {
         failure.message += &format!("; and {} more", report.problems.len() - PROBLEMS_QUOTED);
     }
-    output.error(&failure.code, &failure.message, failure.remedy.as_deref());
-    result["error"] = failure.to_json();
+    output.error(failure.clone());
+    result["error"] = problem_json(&failure);
     result["problems"] = report
         .problems
         .iter()
-        .map(|problem| Failure::of(failure.exit, problem).to_json())
+        .map(|problem| problem_json(&problem.into()))
         .collect();
     output.json(&result);
-    Ok(failure.exit)
+    Ok(failure.kind.into())
 }

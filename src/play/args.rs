@@ -3,7 +3,9 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use cartbench_emulator::INSTRUCTION_LIMIT;
+use cartbench_emulator::{Drawing, INSTRUCTION_LIMIT, Setup, Storage};
+use cartbench_input::Source;
+use cartbench_support::Problem;
 use cartbench_support::units::{parse_duration, parse_size};
 
 #[derive(Debug, Default, clap::Args)]
@@ -65,7 +67,7 @@ pub struct Args {
     #[arg(long)]
     pub watch: bool,
 
-    /// Save the input as a steps file or, from the window, as a *.test.lua
+    /// Save the input as a steps file, or as a test if the name ends in .lua
     #[arg(long, value_name = "FILE")]
     pub record: Option<PathBuf>,
 
@@ -88,4 +90,32 @@ pub struct Args {
     /// Draw at every refresh, as the console does, even if no shot needs it
     #[arg(long)]
     pub draw_every_frame: bool,
+}
+
+impl Args {
+    pub fn source(&self) -> Source {
+        let mut source = Source::new(&self.cart);
+        (source.offset, source.is_strict) = (self.offset, self.strict);
+        source
+    }
+
+    pub fn setup(&self, storage: Storage) -> Result<Setup, Problem> {
+        let mut setup = Setup::default();
+        if let Some(font) = self.font.as_ref().or(self.fallback_font.as_ref()) {
+            setup.use_font(font, self.font.is_none())?;
+        }
+        setup.records = self.record.is_some();
+        setup.trace_file = self.out.as_ref().map(|out| out.join("trace.log"));
+        setup.denies_warnings = self.deny_warnings;
+        let options = &mut setup.options;
+        options.storage = storage;
+        options.seed = self.seed.unwrap_or(options.seed);
+        options.launcher = self.launcher;
+        options.trace = self.profile.is_some();
+        options.instruction_limit = self.max_instructions;
+        if self.draw_every_frame {
+            options.drawing = Drawing::EveryFrame;
+        }
+        Ok(setup)
+    }
 }

@@ -4,18 +4,18 @@ use std::cmp::Reverse;
 use std::path::Path;
 
 use cartbench_emulator::{Console, FunctionCount, Trace};
+use cartbench_support::Problem;
 use cartbench_support::text::printable;
 use serde_json::{Value, json};
 
-use super::session::save;
-use crate::failure::Failure;
+use super::save;
 use crate::output::Output;
 
 /// The rows of each table in the terminal.
 const ROWS: usize = 15;
 
 /// Shows the tables and writes the speedscope file. The console must have been made with `trace`.
-pub fn write_profile(console: &Console, path: &Path, output: Output) -> Result<(), Failure> {
+pub fn write_profile(console: &Console, path: &Path, output: Output) -> Result<(), Problem> {
     let Some(trace) = console.trace() else {
         return Ok(());
     };

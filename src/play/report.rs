@@ -1,9 +1,13 @@
 //! A console's events and figures, for the terminal and for `--json`.
 
-use cartbench_emulator::{Budget, Diagnostic, Event, Severity, Stats};
+use cartbench_emulator::{Budget, Console, Diagnostic, Event, Severity, Stats, Verdict};
+use cartbench_support::Problem;
 use cartbench_support::units::format_size;
 use serde_json::{Value, json};
 
+use super::Args;
+use super::profile::write_profile;
+use crate::exit::Exit;
 use crate::output::Output;
 
 /// The console's log goes to standard output, in the form of `trace.log`, and diagnostics to
@@ -11,10 +15,8 @@ use crate::output::Output;
 pub fn show(event: &Event, output: Output) {
     if let Event::Diagnostic(diagnostic) = event {
         match diagnostic.severity {
-            Severity::Warning => {
-                output.warning(diagnostic.code, diagnostic, Some(&diagnostic.remedy))
-            }
-            Severity::Error => output.error(diagnostic.code, diagnostic, Some(&diagnostic.remedy)),
+            Severity::Warning => output.warning(diagnostic),
+            Severity::Error => output.error(diagnostic),
         }
     }
     if output.is_json() {
@@ -24,6 +26,48 @@ pub fn show(event: &Event, output: Output) {
     event.write_trace(&mut line);
     if let Some(line) = line.strip_suffix(b"\n") {
         output.line(cartbench_support::text::printable_lines(line));
+    }
+}
+
+/// Shows and writes what the flags ask for at the end of a run, and gives the last JSON line.
+pub fn conclude(
+    run: Option<(&Console, &Verdict)>,
+    args: &Args,
+    is_interrupted: bool,
+    output: Output,
+) -> Result<Value, Problem> {
+    let (console, verdict) = run.unzip();
+    if let Some((console, verdict)) = run {
+        let profile = args
+            .profile
+            .as_ref()
+            .map_or(Ok(()), |path| write_profile(console, path, output));
+        verdict.trace_problem.clone().map_or(profile, Err)?;
+        verdict
+            .denial
+            .clone()
+            .into_iter()
+            .for_each(|it| output.error(it));
+        if args.stats {
+            show_stats(&console.stats(), output);
+        }
+    }
+    let diagnostics = verdict.iter().flat_map(|verdict| &verdict.diagnostics);
+    Ok(json!({
+        "ok": verdict.is_some_and(|verdict| verdict.has_passed) && !is_interrupted,
+        "interrupted": is_interrupted,
+        "uptime_ms": console.map_or(0, Console::now_ms),
+        "state": console.map(|console| console.state().to_string()),
+        "diagnostics": diagnostics.map(diagnostic_json).collect::<Vec<_>>(),
+        "stats": console.map(|console| stats_json(&console.stats())),
+    }))
+}
+
+pub fn exit(has_passed: bool, is_interrupted: bool) -> Exit {
+    match has_passed {
+        _ if is_interrupted => Exit::Interrupted,
+        true => Exit::Done,
+        false => Exit::Wrong,
     }
 }
 
@@ -46,7 +90,7 @@ fn event_json(event: &Event) -> Option<Value> {
     })
 }
 
-pub fn diagnostic_json(diagnostic: &Diagnostic) -> Value {
+fn diagnostic_json(diagnostic: &Diagnostic) -> Value {
     let location = diagnostic.location.as_ref();
     json!({
         "code": diagnostic.code,
@@ -63,7 +107,7 @@ fn mean_per_frame(stats: &Stats) -> u64 {
     stats.frame_instructions / stats.frames.max(1)
 }
 
-pub fn stats_json(stats: &Stats) -> Value {
+fn stats_json(stats: &Stats) -> Value {
     let budget =
         |budget: Budget| json!({ "used": budget.used, "peak": budget.peak, "limit": budget.limit });
     json!({
@@ -76,7 +120,7 @@ pub fn stats_json(stats: &Stats) -> Value {
     })
 }
 
-pub fn show_stats(stats: &Stats, output: Output) {
+fn show_stats(stats: &Stats, output: Output) {
     for (name, budget) in [
         ("Lua heap", stats.lua_heap),
         ("LVGL heap", stats.lvgl_heap),

@@ -1,5 +1,7 @@
-//! What every part of cartbench must do the same way: write files and folders atomically, decode the text
-//! that people save, keep their text inert on a terminal, and read sizes and times.
+//! What every part of cartbench must do the same way: tell of a [`Problem`] by one of the
+//! [`codes`], write files and folders atomically, decode the text that people save, keep their text
+//! inert on a terminal, read sizes and times, and own a [`Child`] process. Facts about the
+//! [`console`] stand here too.
 //!
 //! ```
 //! use cartbench_support::{text, units};
@@ -11,6 +13,20 @@
 //! ```
 
 pub mod atomic;
+mod child;
+pub mod codes;
+pub mod console;
+mod problem;
 pub mod text;
 pub mod tree;
 pub mod units;
+
+pub use child::Child;
+#[doc(hidden)]
+pub use miette;
+pub use problem::{Kind, Problem, Result};
+
+/// The SHA-256 of `bytes`, in lower-case hex.
+pub fn sha256(bytes: &[u8]) -> String {
+    hex::encode(<sha2::Sha256 as sha2::Digest>::digest(bytes))
+}

@@ -3,16 +3,25 @@
 use std::borrow::Cow;
 use std::fmt::Write;
 
+use crate::{Problem, codes};
+
 /// Bytes that are neither UTF-8 nor UTF-16. A legacy code page cannot be told from another, so
 /// none is guessed.
-#[derive(Debug, thiserror::Error, miette::Diagnostic)]
+#[derive(Debug, thiserror::Error)]
 #[error("line {line} is not {encoding} text; it may be GBK or another legacy encoding")]
-#[diagnostic(code("text-encoding"), help("save the file as UTF-8"))]
 pub struct EncodingError {
     /// The line of the first bad byte, from 1.
     pub line: usize,
     encoding: &'static str,
 }
+
+impl From<&EncodingError> for Problem {
+    fn from(error: &EncodingError) -> Self {
+        Self::of(codes::TEXT_ENCODING, error)
+    }
+}
+
+crate::diagnostic!(EncodingError);
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, and turns every line end into `\n`.
 pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, EncodingError> {

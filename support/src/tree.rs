@@ -12,6 +12,7 @@ use std::thread;
 use std::time::SystemTime;
 
 use crate::atomic::folder_of;
+use crate::{Problem, codes};
 
 /// The most folders that a path may be nested in.
 pub const MAX_DEPTH: usize = 256;
@@ -74,35 +75,36 @@ impl Item {
 }
 
 /// Why a tree cannot be unpacked.
-#[derive(Debug, thiserror::Error, miette::Diagnostic)]
+#[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each message describes its variant")]
 pub enum TreeError {
     #[error("the member {path:?} {problem}")]
-    #[diagnostic(
-        code("member-path"),
-        help("ask its author for a file with plain, distinct, relative names")
-    )]
     BadPath { path: String, problem: &'static str },
 
     #[error("there are more than {MAX_ENTRIES} files and folders")]
-    #[diagnostic(code("member-count"), help("split the content over several files"))]
     TooMany,
 
     #[error("{} is in the way: it is {found}", path.display())]
-    #[diagnostic(
-        code("extract-blocked"),
-        help("move it, or extract into an empty folder")
-    )]
     InTheWay { path: PathBuf, found: &'static str },
 
     #[error("cannot write {}: {source}", path.display())]
-    #[diagnostic(
-        code("file-unwritable"),
-        help("check the path, its permissions and the free space")
-    )]
     Write { path: PathBuf, source: io::Error },
 }
+
+impl From<&TreeError> for Problem {
+    fn from(error: &TreeError) -> Self {
+        let code = match error {
+            TreeError::BadPath { .. } => codes::MEMBER_PATH,
+            TreeError::TooMany => codes::MEMBER_COUNT,
+            TreeError::InTheWay { .. } => codes::EXTRACT_BLOCKED,
+            TreeError::Write { .. } => codes::FILE_UNWRITABLE,
+        };
+        Self::of(code, error)
+    }
+}
+
+crate::diagnostic!(TreeError);
 
 /// Checks that every path stays inside the tree and that no two collide.
 pub fn check(items: &[Item]) -> Result<(), TreeError> {

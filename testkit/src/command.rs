@@ -176,19 +176,24 @@ impl Drop for Background {
     }
 }
 
-/// Whether an outside program is on the PATH. If not, the test says that it is skipped; with
-/// `CARTBENCH_REQUIRE_TOOLS` set, as in CI, it fails.
+/// Whether an outside program is on the PATH. If not, the test is to [`skip`](crate::skip).
 #[track_caller]
 pub fn has_tool(name: &str) -> bool {
     let path = std::env::var_os("PATH").unwrap_or_default();
     let file = format!("{name}{}", std::env::consts::EXE_SUFFIX);
     let found = std::env::split_paths(&path).any(|folder| folder.join(&file).is_file());
     if !found {
-        assert!(
-            std::env::var_os("CARTBENCH_REQUIRE_TOOLS").is_none(),
-            "{name} is not installed"
-        );
-        crate::files::say_skipped(&format!("{name} is not installed"));
+        crate::skip(&format!("{name} is not installed"));
     }
     found
+}
+
+/// Waits for something that another process is about to do.
+#[track_caller]
+pub fn eventually(mut condition: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !condition() {
+        assert!(start.elapsed().as_secs() < 120, "it never happened");
+        thread::sleep(Duration::from_millis(20));
+    }
 }

@@ -11,25 +11,36 @@ pub fn repository(path: &str) -> PathBuf {
 }
 
 /// A third-party sample that cannot be committed, from `CARTBENCH_SHARED` or a `shared` folder
-/// beside the repository. Without it the test says that it is skipped.
+/// beside the repository. Without that folder the test says that it is skipped.
+#[track_caller]
 pub fn shared(path: &str) -> Option<PathBuf> {
-    let folder =
-        std::env::var_os("CARTBENCH_SHARED").map_or_else(|| repository("../shared"), PathBuf::from);
+    let named = std::env::var_os("CARTBENCH_SHARED").map(PathBuf::from);
+    let folder = named.clone().unwrap_or_else(|| repository("../shared"));
     let found = Some(folder.join(path)).filter(|file| file.exists());
-    if found.is_none() {
-        say_skipped(&format!("the outside sample {path} is absent"));
+    let reason = format!("the outside sample {path} is absent");
+    match found {
+        Some(_) => {}
+        // A folder that is there, or was asked for, must not quietly go unused.
+        None if named.is_some() || folder.join("samples").exists() => skip(&reason),
+        None => say_skipped(&reason),
     }
     found
 }
 
-pub(crate) fn say_skipped(reason: &str) {
+/// Says that the test is skipped for want of something on this machine. With
+/// `CARTBENCH_REQUIRE_TOOLS` set, as in CI, it fails instead.
+#[track_caller]
+pub fn skip(reason: &str) {
+    let is_required = std::env::var_os("CARTBENCH_REQUIRE_TOOLS").is_some();
+    assert!(!is_required, "CARTBENCH_REQUIRE_TOOLS is set, but {reason}");
+    say_skipped(reason);
+}
+
+fn say_skipped(reason: &str) {
     let thread = std::thread::current();
     // Not eprintln!, whose output the test harness hides for tests that pass.
-    let _ = writeln!(
-        std::io::stderr(),
-        "skipped {}: {reason}",
-        thread.name().unwrap_or("a test")
-    );
+    let name = thread.name().unwrap_or("a test");
+    let _ = writeln!(std::io::stderr(), "skipped {name}: {reason}");
 }
 
 /// Incompressible bytes, the same for the same seed.

@@ -4,8 +4,8 @@ pub mod bench;
 mod command;
 mod files;
 
-pub use command::{Background, Outcome, Run, has_tool};
-pub use files::{Picture, noise, repository, shared, write_project};
+pub use command::{Background, Outcome, Run, eventually, has_tool};
+pub use files::{Picture, noise, repository, shared, skip, write_project};
 
 /// The built `cartbench` command with these arguments, which may be of mixed types.
 #[macro_export]

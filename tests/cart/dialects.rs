@@ -184,7 +184,7 @@ fn every_cart_with_source_upgrades_and_keeps_its_content() {
             converted.exits(2).says("no DATA with Lua source");
             return assert!(!scratch.path("new.bin").exists());
         }
-        converted.exits(0);
+        let converted = converted.exits(0);
         scratch.run("check new.bin --deny-warnings").exits(0);
         for cart in [name, "new.bin --strict"] {
             scratch
@@ -193,10 +193,14 @@ fn every_cart_with_source_upgrades_and_keeps_its_content() {
         }
         assert_extracts(scratch, "new.bin", answers);
         let new = scratch.run("inspect new.bin --json").exits(0).json();
-        assert_eq!(
-            (&new["dialect"], &new["header"]),
-            (&"idx2".into(), &answers["header"])
-        );
+        // An idx2 header leaves room for each text's NUL.
+        let mut header = answers["header"].clone();
+        let title = header["title"].as_str().unwrap().to_owned();
+        if title.len() == 64 {
+            converted.says("upgrade-shortened");
+            header["title"] = title[..63].into();
+        }
+        assert_eq!((&new["dialect"], &new["header"]), (&"idx2".into(), &header));
         assert_eq!(new["title_a8"], answers["title_a8"]);
         assert_eq!(new["image_crc"]["valid"], answers["image_crc"]["valid"]);
         if let Some(icon) = answers.get("icon") {

@@ -3,6 +3,7 @@
 //! `samples/carts` holds carts of every dialect and `samples/projects` holds projects, each with
 //! what the original packer and the firmware's own reader made of them in `expected.json`.
 
+mod agreement;
 mod archives;
 mod bad_input;
 mod checking;
@@ -15,9 +16,9 @@ use std::fs;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
+use cartbench_support::sha256;
 use cartbench_testkit::{Outcome, Run, cartbench, repository, shared, write_project};
 use serde_json::{Map, Value};
-use sha2::{Digest, Sha256};
 
 fn sample(path: &str) -> PathBuf {
     repository("tests/cart/samples").join(path)
@@ -34,13 +35,6 @@ fn gunzip(path: &str) -> Vec<u8> {
         .read_to_end(&mut bytes)
         .unwrap();
     bytes
-}
-
-fn sha256(bytes: &[u8]) -> String {
-    Sha256::digest(bytes)
-        .iter()
-        .map(|byte| format!("{byte:02x}"))
-        .collect()
 }
 
 /// Every file under `folder`, by its path with `/`.

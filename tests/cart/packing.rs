@@ -50,10 +50,9 @@ fn output_is_the_original_packers_to_the_byte() {
         );
     }
     let progress = pack_sample(&scratch, "minimal/pack.json").exits(0).stdout;
-    assert_eq!(
-        progress,
-        fs::read_to_string(sample("projects/minimal.stdout.jsonl")).unwrap()
-    );
+    let original = fs::read_to_string(sample("projects/minimal.stdout.jsonl")).unwrap();
+    let open_ended = original.strip_suffix("}\n").unwrap();
+    assert_eq!(progress, format!("{open_ended}, \"ok\": true}}\n"));
 }
 
 #[test]

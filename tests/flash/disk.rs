@@ -1,12 +1,11 @@
 //! `--disk` on image files and on loop devices over them.
 
 use std::fs::{self, File};
-use std::io::Write;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 use std::process::Command;
 
-use cartbench_testkit::{Run, cartbench, has_tool};
+use cartbench_testkit::{Run, cartbench, has_tool, skip};
 
 use crate::fixtures::{Desk, MIB, small_cart};
 
@@ -22,7 +21,10 @@ impl Loop {
             .arg(image)
             .run();
         if attached.code != Some(0) {
-            skip(&attached.stderr);
+            skip(&format!(
+                "there is no loop device: {}",
+                attached.stderr.trim()
+            ));
             return None;
         }
         Some(Self(attached.stdout.trim().to_owned()))
@@ -33,15 +35,6 @@ impl Drop for Loop {
     fn drop(&mut self) {
         let _ = Command::new("losetup").args(["--detach", &self.0]).status();
     }
-}
-
-/// These tests need root, which not even CI must have.
-fn skip(reason: &str) {
-    let _ = writeln!(
-        std::io::stderr(),
-        "skipped a test of a block device: {}",
-        reason.trim()
-    );
 }
 
 fn flash(desk: &Desk, disk: impl AsRef<Path>) -> Command {

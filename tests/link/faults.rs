@@ -1,8 +1,8 @@
 //! What goes wrong with serial links in the field.
 
-use cartbench_testkit::Run;
+use cartbench_testkit::{Run, eventually};
 
-use crate::rig::{OFFSET, Rig, eventually};
+use crate::rig::{OFFSET, Rig};
 
 #[test]
 fn text_and_stray_bytes_between_frames_do_no_harm() {

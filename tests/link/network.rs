@@ -77,7 +77,7 @@ fn ser2net_carries_the_bootloader_a_change_of_rate_and_a_flash() {
             .arg(rig.path("ser2net.yaml"))
             .start();
         let listening = format!("0100007F:{number:04X} 00000000:0000 0A");
-        crate::rig::eventually(|| {
+        cartbench_testkit::eventually(|| {
             std::fs::read_to_string("/proc/net/tcp")
                 .unwrap()
                 .contains(&listening)

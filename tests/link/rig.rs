@@ -144,13 +144,3 @@ impl Board {
         .exits(0);
     }
 }
-
-/// Waits for something that another process is about to do.
-#[track_caller]
-pub fn eventually(mut condition: impl FnMut() -> bool) {
-    let start = std::time::Instant::now();
-    while !condition() {
-        assert!(start.elapsed().as_secs() < 120, "it never happened");
-        std::thread::sleep(std::time::Duration::from_millis(20));
-    }
-}

@@ -7,7 +7,7 @@ use crate::Desk;
 const INK: [u8; 3] = [0x21; 3];
 
 /// A pack whose only glyph, 中, is a solid square of 10 pixels on the base line.
-fn square_pack(sizes: [u16; 3]) -> Vec<u8> {
+pub fn square_pack(sizes: [u16; 3]) -> Vec<u8> {
     let words = |words: &[u32]| {
         words
             .iter()

@@ -2,6 +2,7 @@
 
 mod flags;
 mod fonts;
+mod recording;
 mod safety;
 
 use std::fs;

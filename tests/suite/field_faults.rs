@@ -18,15 +18,8 @@ fn an_old_pass_after_a_failed_flash_is_a_bench_error() {
     assert_eq!(old["run_id"], passed.json()["run_ids"][0]);
     assert_eq!(text(&old["attempts"][0]["image_sha256"]).len(), 64);
     project.command("pack -o cart.out").run().exits(0);
-    let digest =
-        <sha2::Sha256 as sha2::Digest>::digest(std::fs::read(project.path("cart.out")).unwrap());
-    assert_eq!(
-        old["cart_sha256"],
-        digest
-            .iter()
-            .map(|byte| format!("{byte:02x}"))
-            .collect::<String>()
-    );
+    let digest = cartbench_support::sha256(&std::fs::read(project.path("cart.out")).unwrap());
+    assert_eq!(old["cart_sha256"], digest);
 
     // The old cart boots by itself and goes on printing, while the card drops the new one.
     project.write("main.lua", "function init() print('FAIL') end");

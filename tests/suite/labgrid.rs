@@ -4,9 +4,8 @@ use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpListener;
 use std::process::Command;
 use std::sync::mpsc::{self, Receiver};
-use std::time::{Duration, Instant};
 
-use cartbench_testkit::{Run, has_tool};
+use cartbench_testkit::{Run, eventually, has_tool};
 
 use crate::board::Board;
 use crate::{COUNTER, Project, outcomes, results};
@@ -167,13 +166,4 @@ fn serve_relay(board: &Board) -> (u16, Receiver<&'static str>) {
         }
     });
     (port, switched)
-}
-
-#[track_caller]
-fn eventually(is_so: impl Fn() -> bool) {
-    let started = Instant::now();
-    while !is_so() {
-        assert!(started.elapsed().as_secs() < 120, "the lab did not come up");
-        std::thread::sleep(Duration::from_millis(200));
-    }
 }

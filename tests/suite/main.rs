@@ -3,6 +3,7 @@
 mod api;
 #[cfg(all(unix, feature = "probe"))]
 mod board;
+mod drawing;
 #[cfg(all(unix, feature = "probe"))]
 mod field_faults;
 #[cfg(all(target_os = "linux", feature = "probe"))]
@@ -11,6 +12,8 @@ mod labgrid;
 mod labs;
 mod reports;
 mod running;
+#[cfg(all(unix, feature = "probe"))]
+mod station;
 
 use std::fs;
 use std::path::PathBuf;

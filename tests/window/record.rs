@@ -133,3 +133,31 @@ fn a_test_of_a_cart_that_depends_on_time_and_chance_passes() {
     assert!(script.contains("t:expect_log(\"clicked"), "{script}");
     desk.command(&["test", "game/play.test.lua"]).run().exits(0);
 }
+
+#[test]
+fn a_test_of_a_cart_on_a_card_image_passes() {
+    let Some(desk) = desk_with("counter") else {
+        return;
+    };
+    let flash = ["flash", "game", "--sim", "card.img", "--offset", "1MiB"];
+    desk.command(&flash).run().exits(0);
+    let mut run = desk.command(&["run", "card.img", "--offset", "1MiB", "--for", "300ms"]);
+    let run = run.args(["--record", "t.test.lua"]).run().exits(0);
+    assert!(!run.stderr.contains("window-test-fails"), "{}", run.stderr);
+    run.says("which passes");
+}
+
+#[test]
+fn the_last_line_has_the_diagnostics_of_a_headless_run() {
+    let Some(desk) = desk_with("counter") else {
+        return;
+    };
+    let settings = fs::read_to_string(desk.path("game/pack.json")).unwrap();
+    let settings = settings.replacen('{', "{ \"colour\": 1,", 1);
+    fs::write(desk.path("game/pack.json"), settings).unwrap();
+    let run = ["run", "game", "--for", "300ms", "--json"];
+    let shown = desk.command(&run).run().exits(0).json();
+    let headless = desk.command(&run).arg("--headless").run().json();
+    assert_eq!(shown["diagnostics"][0]["code"], "pack-key-unknown");
+    assert_eq!(shown["diagnostics"], headless["diagnostics"]);
+}

@@ -45,7 +45,7 @@ fn run_benchmarks(shell: &Shell) -> Result<()> {
 }
 
 fn write_docs(shell: &Shell) -> Result<()> {
-    shell.write_file("docs/diagnostics.md", codes::page(shell)?)?;
+    shell.write_file("docs/diagnostics.md", codes::page())?;
     let reference = cmd!(shell, "cargo run --quiet -- manual").read()?;
     Ok(shell.write_file("docs/commands.md", reference + "\n")?)
 }

@@ -18,6 +18,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 pub use cartbench_protocol::{Area, CardKind as Kind};
+use cartbench_support::{Problem, codes};
 use commands::Controller;
 pub use faults::{Counterfeit, Faults, Monitor, PowerCut};
 pub use identity::BOOT_PARTITION_BYTES;
@@ -29,15 +30,11 @@ pub use storage::area_path;
 pub const DEFAULT_BYTES: u64 = 4 << 30;
 
 /// Why an image cannot serve as a card.
-#[derive(Debug, thiserror::Error, miette::Diagnostic)]
+#[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum OpenError {
     /// The file cannot be opened or made.
     #[error("cannot open the card image {}: {source}", path.display())]
-    #[diagnostic(
-        code("card-image-unusable"),
-        help("name a writable file, or a new file in a folder that exists")
-    )]
     Unusable {
         /// The image.
         path: PathBuf,
@@ -46,12 +43,6 @@ pub enum OpenError {
     },
     /// A card's registers cannot state this size.
     #[error("the card image {} cannot be {bytes} bytes long: no such card exists", path.display())]
-    #[diagnostic(
-        code("card-image-size"),
-        help(
-            "use a size above 0 and below 2 TiB: a multiple of 512 bytes for eMMC, or of 512 KiB for SD"
-        )
-    )]
     ImpossibleSize {
         /// The image.
         path: PathBuf,
@@ -60,10 +51,6 @@ pub enum OpenError {
     },
     /// The image exists, with another size than the one asked for.
     #[error("the card image {} holds {bytes} bytes, not {wanted}", path.display())]
-    #[diagnostic(
-        code("card-image-other-size"),
-        help("leave the size out to use this image as it is, or name a new file")
-    )]
     OtherSize {
         /// The image.
         path: PathBuf,
@@ -73,6 +60,19 @@ pub enum OpenError {
         wanted: u64,
     },
 }
+
+impl From<&OpenError> for Problem {
+    fn from(error: &OpenError) -> Self {
+        let code = match error {
+            OpenError::Unusable { .. } => codes::CARD_IMAGE_UNUSABLE,
+            OpenError::ImpossibleSize { .. } => codes::CARD_IMAGE_SIZE,
+            OpenError::OtherSize { .. } => codes::CARD_IMAGE_OTHER_SIZE,
+        };
+        Self::of(code, error)
+    }
+}
+
+cartbench_support::diagnostic!(OpenError);
 
 /// A card and the controller that it is wired to.
 #[derive(Debug)]

@@ -2,7 +2,7 @@
 
 use std::io::{self, Read, Seek, SeekFrom, Write};
 
-use cartbench_cart::{HEADER_SIZE, Header, Image};
+use cartbench_cart::{HEADER_SIZE, Header, Image, console};
 use cartbench_firmware_stub::Card as _;
 use cartbench_firmware_stub::card::{Driver, Limits};
 use cartbench_protocol::{Area, CardError, SECTOR};
@@ -13,7 +13,7 @@ use crate::chip::Chip;
 /// A longer cart is kept in a temporary file.
 const MAX_IN_MEMORY: u64 = 64 << 20;
 /// The launcher shows a cart even if its header is damaged, from this many bytes.
-const LAUNCHER_READS: u64 = 164_096;
+const LAUNCHER_READS: u64 = console::ICON_RANGE.end as u64;
 const BLOCK: u64 = 32 * 1024;
 
 /// The cart, if there is one. An error means that the card itself does not start.

@@ -1,6 +1,7 @@
 //! The two ways in which a cart starts: a finger, and a debug build's variables.
 
 use cartbench_emulator::{Console, State as Runtime};
+use cartbench_support::console::LAUNCHER_SLOTS;
 
 use crate::Action;
 use crate::chip::{Chip, State};
@@ -10,7 +11,6 @@ use crate::memory::DTCM;
 const CARD_KNOWN_MS: u64 = 200;
 /// When the finger of `auto_launch` comes down.
 const FINGER_MS: u64 = 300;
-const SLOTS: usize = 12;
 const COMMAND_START: u32 = 1;
 const COMMAND_ABORT: u32 = 2;
 
@@ -107,7 +107,7 @@ impl Launcher {
             && console.state() == Runtime::Idle
         {
             self.finger = None;
-            for slot in 0..SLOTS {
+            for slot in 0..LAUNCHER_SLOTS {
                 console.select_slot(slot);
                 if console.launch_selected() {
                     return;
@@ -119,7 +119,7 @@ impl Launcher {
 
     fn follow_selection(&mut self, state: &mut State, console: &mut Console) {
         let written = Variable::SelectedIndex.get(state);
-        if written != self.selected && (written as usize) < SLOTS {
+        if written != self.selected && (written as usize) < LAUNCHER_SLOTS {
             console.select_slot(written as usize);
         }
         self.selected = console.selected_slot().map_or(u32::MAX, |slot| slot as u32);

@@ -7,12 +7,11 @@ use std::sync::MutexGuard;
 use std::time::{Duration, Instant};
 
 use cartbench_emulator::{Console, HEAP_ADDRESS, HEAP_SIZE, HEIGHT, WIDTH};
+use cartbench_support::console::FRAME_BUFFER_REGISTER;
 
 use crate::chip::{Chip, State};
 use crate::memory::SDRAM;
 
-/// The register that holds the address of the picture: LTDC layer 2's CFBAR.
-const LAYER_2_ADDRESS: u32 = 0x5000_112C;
 const FRAME: Range<u32> = SDRAM.start..SDRAM.start + WIDTH as u32 * HEIGHT as u32 * 4;
 const HEAP: Range<u32> = HEAP_ADDRESS..HEAP_ADDRESS + HEAP_SIZE as u32;
 const PAGE: u32 = 4096;
@@ -31,7 +30,7 @@ impl Mirror {
     pub fn attach(state: &mut State) {
         state
             .memory
-            .write(LAYER_2_ADDRESS, &FRAME.start.to_le_bytes());
+            .write(FRAME_BUFFER_REGISTER, &FRAME.start.to_le_bytes());
         state.mirror = Some(Self::default());
     }
 
@@ -59,7 +58,7 @@ impl Mirror {
         }) = state.mirror
             && since.elapsed() < PATIENCE
         {
-            state = chip.nap(state, None);
+            state = chip.wait_for_change(state, None);
         }
         state
     }

@@ -13,6 +13,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use cartbench_emulator::{Console, Options, TICK_MS};
+use cartbench_support::console::FRAME_MS;
 
 pub use elf::firmware_elf;
 use launch::Launcher;
@@ -27,6 +28,8 @@ const START_TIME: Duration = Duration::from_millis(40);
 const TICK: Duration = Duration::from_millis(TICK_MS);
 /// Time that the computer cannot keep up with is dropped beyond this, not caught up in a burst.
 const MAX_LAG: Duration = Duration::from_millis(50);
+/// A real console draws every frame, and may crash in one. Drawing them all would cost a core.
+const DRAWN_EVERY_MS: u64 = 250;
 const CHATTER_MS: u64 = 250;
 
 pub fn run(chip: &Chip, card: &mut Card) {
@@ -77,7 +80,7 @@ fn main_loop(chip: &Chip, console: &mut Console, mut launcher: Launcher) {
         if state.halted || Instant::now() < due {
             if !state.mirror.as_ref().is_some_and(Mirror::is_wanted) {
                 let until = (!state.halted).then_some(due);
-                drop(chip.nap(state, until));
+                drop(chip.wait_for_change(state, until));
             }
             continue;
         }
@@ -85,6 +88,9 @@ fn main_loop(chip: &Chip, console: &mut Console, mut launcher: Launcher) {
         due += TICK;
         if !console.is_frozen() {
             launcher.step(chip, console);
+        }
+        if console.now_ms().is_multiple_of(DRAWN_EVERY_MS) {
+            console.prepare_frame(console.now_ms() + FRAME_MS);
         }
         console.tick();
         let (faults, mut output) = (&chip.options.link_faults, Vec::new());

@@ -101,7 +101,7 @@ impl Adapter {
                     .is_none_or(|due| due > Instant::now())
             {
                 let due = state.to_host.next_due();
-                state = chip.nap(state, due);
+                state = chip.wait_for_change(state, due);
             }
             if state.stopping {
                 return;

@@ -40,6 +40,9 @@ struct Mapped {
 
 impl Image {
     /// Maps a whole file.
+    ///
+    /// On Unix, the first mapping installs a handler for SIGBUS in the whole process, so that a
+    /// file that shrinks is an error and no crash. It passes other faults to the earlier handler.
     pub fn open(path: &Path) -> Result<Self, CartError> {
         let mapped =
             open_file(path).and_then(|(file, length)| Self::map(Some(path), file, 0, length, None));

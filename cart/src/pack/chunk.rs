@@ -1,5 +1,7 @@
 //! The `chunks` of pack.json: groups of files, and how each group is packed.
 
+use cartbench_support::codes;
+
 use super::json::Place;
 use super::node::Node;
 use super::pattern::Pattern;
@@ -71,8 +73,8 @@ fn chunk(node: Node) -> Result<Option<Chunk>, BuildError> {
         // The manifest is always written, and `script` chunks are the IDE's own notes.
         "MANF" | "script" => return Ok(None),
         other => {
-            node.get("type").warn(
-                "pack-chunk-skipped",
+            node.get("type").warn_with(
+                codes::PACK_CHUNK_SKIPPED,
                 format!("is {other:?}, so the chunk is skipped"),
                 "write \"LUA\" or \"RES\", in capitals",
             );
@@ -80,8 +82,8 @@ fn chunk(node: Node) -> Result<Option<Chunk>, BuildError> {
         }
     };
     let Some(glob) = node.get("glob").path_text()? else {
-        node.warn(
-            "pack-chunk-skipped",
+        node.warn_with(
+            codes::PACK_CHUNK_SKIPPED,
             "has no glob, so it is skipped",
             "add one, such as \"glob\": \"assets/**/*\"",
         );
@@ -93,9 +95,8 @@ fn chunk(node: Node) -> Result<Option<Chunk>, BuildError> {
         .is_some_and(|order| order != "lex")
     {
         node.get("order").warn(
-            "pack-order",
+            codes::PACK_ORDER,
             "is not \"lex\", but files are always sorted so that builds repeat",
-            "remove the setting",
         );
     }
     let exclude: Vec<_> = node

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::path::Path;
 
+use cartbench_support::codes;
 use cartbench_support::text::closest;
 
 use super::chunk::Chunk;
@@ -22,7 +23,7 @@ pub struct Selected<'a> {
     pub chunk: &'a Chunk,
 }
 
-/// The members in DATA's order. `is_output` tells the cart being replaced, which is left out.
+/// The members in DATA's order. `is_output` tells the project's own carts, which are left out.
 pub fn select<'a>(
     settings: &'a Settings,
     folder: &Path,
@@ -50,11 +51,15 @@ pub fn select<'a>(
             if settings.fail_on_conflict {
                 return Err(chunk.place.error(conflict, remedy));
             }
-            warnings.push(chunk.place.warning(
-                "pack-conflict",
-                format!("{conflict}; the first is kept"),
-                remedy,
-            ));
+            warnings.push(
+                chunk
+                    .place
+                    .warning(
+                        codes::PACK_CONFLICT,
+                        format!("{conflict}; the first is kept"),
+                    )
+                    .with_remedy(remedy),
+            );
         }
     }
     Ok(selected)
@@ -79,11 +84,15 @@ fn chunk_files(
         } else {
             "correct the pattern, which is case-sensitive, or remove the chunk".to_owned()
         };
-        warnings.push(chunk.place.warning(
-            "pack-glob-empty",
-            format!("the glob {glob:?} matches no file"),
-            remedy,
-        ));
+        warnings.push(
+            chunk
+                .place
+                .warning(
+                    codes::PACK_GLOB_EMPTY,
+                    format!("the glob {glob:?} matches no file"),
+                )
+                .with_remedy(remedy),
+        );
     }
     let files: Vec<String> = found
         .into_iter()
@@ -103,11 +112,14 @@ fn chunk_files(
                 pattern.text
             );
             let folder = pattern.text.trim_end_matches("**").trim_end_matches('/');
-            warnings.push(chunk.place.warning(
-                "pack-exclude-shallow",
-                message,
-                format!("write \"{folder}/**/*\" to exclude everything in that folder"),
-            ));
+            warnings.push(
+                chunk
+                    .place
+                    .warning(codes::PACK_EXCLUDE_SHALLOW, message)
+                    .with_remedy(format!(
+                        "write \"{folder}/**/*\" to exclude everything in that folder"
+                    )),
+            );
         }
     }
     Ok(files)
@@ -149,14 +161,18 @@ pub fn check_paths(
             return Err(chunk.place.error(describe(fault), RENAME));
         }
         if let Some(fault) = path_fault(path.as_bytes()) {
-            warnings.push(chunk.place.warning(
-                "console-index",
-                format!(
-                    "{}, so the console will load no resource at all",
-                    describe(fault)
-                ),
-                RENAME,
-            ));
+            warnings.push(
+                chunk
+                    .place
+                    .warning(
+                        codes::CONSOLE_INDEX,
+                        format!(
+                            "{}, so the console will load no resource at all",
+                            describe(fault)
+                        ),
+                    )
+                    .with_remedy(RENAME),
+            );
         }
     }
     if selected.len() > MAX_RESOURCES {
@@ -164,11 +180,10 @@ pub fn check_paths(
             "the cart has {} members, and with more than {MAX_RESOURCES} the console loads no resource at all",
             selected.len()
         );
-        warnings.push(Finding::warning(
-            "console-index",
-            message,
-            "exclude some files, or merge images into a sheet",
-        ));
+        warnings.push(
+            Finding::warn(codes::CONSOLE_INDEX, message)
+                .with_remedy("exclude some files, or merge images into a sheet"),
+        );
     }
     Ok(())
 }

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::collections::HashMap;
 
+use cartbench_support::codes::{self, Code};
 use cartbench_support::text;
 use serde_json::Value;
 
@@ -34,17 +35,8 @@ impl Place {
         }
     }
 
-    pub fn warning(
-        &self,
-        code: &str,
-        message: impl std::fmt::Display,
-        remedy: impl Into<String>,
-    ) -> Finding {
-        Finding::warning(
-            code,
-            format!("{}:{}: {message}", self.file, self.line),
-            remedy,
-        )
+    pub fn warning(&self, code: Code, message: impl std::fmt::Display) -> Finding {
+        Finding::warn(code, format!("{}:{}: {message}", self.file, self.line))
     }
 }
 
@@ -63,9 +55,8 @@ impl Document {
                 line,
             }
             .warning(
-                "pack-key-repeated",
+                codes::PACK_KEY_REPEATED,
                 format!("{path} is given twice, and the last wins"),
-                "remove one of them",
             )
         };
         let warnings = RefCell::new(repeated.into_iter().map(warn).collect());

@@ -21,8 +21,10 @@ use cartbench_support::atomic::{AtomicFile, folder_of};
 use self::json::Document;
 use self::settings::Settings;
 use crate::limits::MAX_JSON_BYTES;
+use crate::picture::has_image_extension;
+use crate::script::has_lua_extension;
 use crate::writer::build_unnamed;
-use crate::{BuildError, Built, Dialect, Finding, Header, Manifest};
+use crate::{BuildError, Built, Dialect, Field, Finding, HEADER_SIZE, Header, Manifest};
 
 /// How to pack.
 #[derive(Clone, Debug)]
@@ -116,7 +118,7 @@ impl Project {
                 let packed = matches
                     .files
                     .iter()
-                    .filter(|file| !files::is_excluded(chunk, file));
+                    .filter(|file| !files::is_excluded(chunk, file) && !project.is_own_cart(file));
                 inputs.files.extend(packed.map(|file| folder.join(file)));
                 inputs.folders.extend(matches.folders);
             }
@@ -147,6 +149,25 @@ impl Project {
         let written = self.write(plan, &mut file, path, options)?;
         file.commit().map_err(BuildError::unwritable(path))?;
         Ok(written)
+    }
+
+    /// Whether a file is a cart that this project was packed into before, which is no input.
+    fn is_own_cart(&self, file: &str) -> bool {
+        if has_lua_extension(file) || has_image_extension(file) {
+            return false;
+        }
+        let mut start = [0; HEADER_SIZE];
+        let read =
+            File::open(self.folder().join(file)).and_then(|mut it| it.read_exact(&mut start));
+        let header = read
+            .ok()
+            .and_then(|()| Header::parse_without_crc(&start).ok());
+        header.is_some_and(|header| {
+            // Many projects leave their id at 0.
+            let title = || self.metadata().get(Field::Title);
+            header.cart_id() == self.settings.cart_id
+                && (header.cart_id() != 0 || title() == Some(header.title()))
+        })
     }
 
     fn folder(&self) -> &Path {

@@ -1,5 +1,6 @@
 //! Taking typed values out of pack.json, with a complaint that names the place when they are wrong.
 
+use cartbench_support::codes::{self, Code};
 use cartbench_support::text::closest;
 use serde_json::Value;
 
@@ -80,12 +81,20 @@ impl<'a> Node<'a> {
         self.place().error(format!("{subject} {predicate}"), remedy)
     }
 
-    pub fn warn(&self, code: &str, predicate: impl std::fmt::Display, remedy: impl Into<String>) {
-        self.document.warn(self.place().warning(
-            code,
-            format!("{} {predicate}", self.path),
-            remedy,
-        ));
+    pub fn warn(&self, code: Code, predicate: impl std::fmt::Display) {
+        self.warn_with(code, predicate, code.remedy);
+    }
+
+    pub fn warn_with(
+        &self,
+        code: Code,
+        predicate: impl std::fmt::Display,
+        remedy: impl Into<String>,
+    ) {
+        let warning = self
+            .place()
+            .warning(code, format!("{} {predicate}", self.path));
+        self.document.warn(warning.with_remedy(remedy));
     }
 
     /// Fails if the value is missing. `example` is JSON that would do.
@@ -211,9 +220,8 @@ impl<'a> Node<'a> {
             let node = self.get(key);
             let Some(meant) = closest(key.trim(), absent) else {
                 node.warn(
-                    "pack-key-unknown",
+                    codes::PACK_KEY_UNKNOWN,
                     "is not a setting, and has no effect",
-                    "remove it, or start its name with _ to keep it as a note",
                 );
                 continue;
             };
@@ -227,7 +235,7 @@ impl<'a> Node<'a> {
             {
                 return Err(node.error(cause, remedy));
             }
-            node.warn("pack-key-unknown", cause, remedy);
+            node.warn_with(codes::PACK_KEY_UNKNOWN, cause, remedy);
         }
         Ok(self)
     }

@@ -5,6 +5,7 @@ use std::fs::{self, File};
 use std::io::BufReader;
 use std::path::Path;
 
+use cartbench_support::codes;
 use serde_json::{Value, json};
 
 use super::files::{self, Selected};
@@ -40,10 +41,16 @@ impl Project {
         let icon = self.icon()?;
 
         let old_output = output.and_then(|path| fs::canonicalize(path).ok());
-        let is_output = |file: &str| is_old_cart(&self.folder().join(file), old_output.as_deref());
+        let is_output = |file: &str| {
+            let is_replaced = is_old_cart(&self.folder().join(file), old_output.as_deref())?;
+            Ok(is_replaced || self.is_own_cart(file))
+        };
         is_old_cart(&self.file, old_output.as_deref())?;
         is_output(&settings.icon)?;
         let members = files::select(settings, self.folder(), is_output, &mut warnings)?;
+        for member in &members {
+            log::debug!("packing {} as {}", member.file, member.path);
+        }
         let entry = files::find_entry(settings, &members)?;
         files::check_paths(&members, dialect, &mut warnings)?;
         let scripts = self.read_scripts(&members, entry)?;
@@ -191,11 +198,11 @@ impl Project {
         self.settings.chunks.iter().filter_map(move |chunk| match (dialect, chunk.images) {
             (Dialect::Idx2, _) if chunk.compress => {
                 let message = "compress is lz4, but the console cannot decompress, so this chunk is stored as it is";
-                Some(chunk.place.warning("pack-lz4", message, "remove \"compress\", or pack with --dialect text-2.2"))
+                Some(chunk.place.warning(codes::PACK_LZ4, message))
             }
             (Dialect::Text22, Some(images)) if !images.with_prefix => {
                 let message = "a text-2.2 index cannot record the size of a converted image, so this chunk's cannot be drawn";
-                Some(chunk.place.warning("pack-image-size", message, "add \"image_metadata\": true, or pack as idx2"))
+                Some(chunk.place.warning(codes::PACK_IMAGE_SIZE, message))
             }
             _ => None,
         })

@@ -1,10 +1,12 @@
 //! What pack.json asks for, checked.
 
+use cartbench_support::codes;
 use serde_json::Value;
 
 use super::chunk::{Chunk, chunks};
 use super::json::Place;
 use super::node::Node;
+use crate::header::{TEXT_FIELDS, longest_text};
 use crate::limits::MAX_ALIGNMENT;
 use crate::manifest::parse_cart_id;
 use crate::picture::{Filter, Fit, ICON_SIDE, Mode};
@@ -36,16 +38,6 @@ const META_KEYS: &[&str] = &[
     "author",
 ];
 pub const FIT_KEYS: &[&str] = &["mode", "background", "resample", "width", "height"];
-
-/// The `meta` keys that go into the header, and the size of each one's field.
-const HEADER_TEXTS: [(&str, usize); 6] = [
-    ("title", 64),
-    ("title_zh", 64),
-    ("publisher", 64),
-    ("version", 32),
-    ("entry", 128),
-    ("min_fw", 32),
-];
 
 #[derive(Debug)]
 pub struct Settings {
@@ -144,10 +136,10 @@ fn check_meta(meta: &Node) -> Result<Option<(Place, String)>, BuildError> {
         meta.get(key).required(example)?;
     }
     let mut unterminated = None;
-    for (key, room) in HEADER_TEXTS {
-        let node = meta.get(key);
+    for (field, place) in TEXT_FIELDS {
+        let (node, room) = (meta.get(field.name()), place.len());
         let text = node.text()?.unwrap_or_default();
-        let limit = if key == "min_fw" { room } else { room - 1 };
+        let limit = longest_text(field, room);
         let excess = format!(
             "has {} bytes as UTF-8, and the limit is {limit}",
             text.len()
@@ -214,7 +206,7 @@ fn crcs(hash: Node) -> Result<Crcs, BuildError> {
     ])?;
     let header = hash.get("header_crc32");
     if !header.flag(true)? {
-        header.warn("pack-header-crc", "is false, but the console refuses a cart without a header CRC, so it is written anyway", "remove the setting");
+        header.warn(codes::PACK_HEADER_CRC, "is false, but the console refuses a cart without a header CRC, so it is written anyway");
     }
     Ok(Crcs {
         segments: hash.get("per_chunk_crc32").flag(false)?,
@@ -250,9 +242,8 @@ pub fn fit(node: &Node, width: u32, height: u32) -> Result<Fit, BuildError> {
     ];
     let filter = resample.choice(&filters).unwrap_or_else(|_| {
         resample.warn(
-            "pack-resample",
+            codes::PACK_RESAMPLE,
             "names no known filter, so lanczos is used",
-            "write nearest, bilinear, bicubic or lanczos",
         );
         None
     });

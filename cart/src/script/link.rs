@@ -7,6 +7,7 @@
 use std::collections::BTreeMap;
 use std::fmt::Write;
 
+use cartbench_support::codes;
 use cartbench_support::text::closest;
 
 use super::Script;
@@ -89,11 +90,13 @@ pub fn link_modules(
             Some(meant) => format!("did you mean require(\"{meant}\")?"),
             None => "add its file to a LUA chunk of pack.json".to_owned(),
         };
-        warnings.push(Finding::warning(
-            "pack-module-missing",
-            format!("{position}: no packed script is the module {name:?}"),
-            remedy,
-        ));
+        warnings.push(
+            Finding::warn(
+                codes::PACK_MODULE_MISSING,
+                format!("{position}: no packed script is the module {name:?}"),
+            )
+            .with_remedy(remedy),
+        );
     }
 
     let mut shell = format!("({PLACE})(_ENV)({{");

@@ -104,7 +104,7 @@ void cartbench_report_event(lv_event_t *event) {
 
 static void paint(bool whole) {
   if (whole || stale) {
-    display->inv_areas[0] = (lv_area_t){0, 0, SCREEN_WIDTH - 1, SCREEN_HEIGHT - 1};
+    display->inv_areas[0] = (lv_area_t){0, 0, display->hor_res - 1, display->ver_res - 1};
     display->inv_p = 1;
   }
   cartbench_painting = true;
@@ -183,15 +183,16 @@ static bool survive(void (*body)(void)) {
 bool cartbench_run_timers(void) { return survive(run_timers); }
 bool cartbench_catch_up(void) { return !(stale || has_pending_changes()) || survive(catch_up); }
 
-void cartbench_open(void *pixels) {
+void cartbench_open(void *pixels, int32_t width, int32_t height, size_t heap_size) {
+  cartbench_memory.limit = heap_size;
   cartbench_tick = (tick_t){0};
   stale = true;
   relayouts = 0;
   lv_init();
   lv_tick_set_cb(now);
-  display = lv_display_create(SCREEN_WIDTH, SCREEN_HEIGHT);
+  display = lv_display_create(width, height);
   lv_display_set_color_format(display, LV_COLOR_FORMAT_ARGB8888);
-  lv_display_set_buffers(display, pixels, NULL, SCREEN_WIDTH * SCREEN_HEIGHT * 4, LV_DISPLAY_RENDER_MODE_DIRECT);
+  lv_display_set_buffers(display, pixels, NULL, width * height * 4, LV_DISPLAY_RENDER_MODE_DIRECT);
   lv_display_set_flush_cb(display, flush);
   lv_timer_set_cb(lv_display_get_refr_timer(display), refresh);
   lv_indev_t *finger = lv_indev_create();

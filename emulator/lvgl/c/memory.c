@@ -6,8 +6,6 @@
 
 #include "shim.h"
 
-#define POOL_SIZE (256u * 1024)
-
 /* Sizes on 32-bit ARM. TLSF_CONTROL is the allocator's own table. */
 enum {
   OBJECT = 48, LABEL = 108, IMAGE = 96, PROPERTY = 5, POINTER = 4,
@@ -36,7 +34,7 @@ static void *resize(void *pointer, size_t size, size_t console_size) {
   block_t *block = pointer ? (block_t *)pointer - 1 : NULL;
   size_t cost = LV_MAX(LV_ALIGN_UP(LV_MIN(console_size, INT32_MAX), 4), TLSF_SMALLEST) + TLSF_HEADER;
   size_t others = cartbench_memory.used + (cartbench_painting ? scratch : 0) - (block ? block->cost : 0);
-  if (others + cost > POOL_SIZE) cartbench_memory.exhausted = true;
+  if (others + cost > cartbench_memory.limit) cartbench_memory.exhausted = true;
   if (cartbench_painting && cartbench_memory.exhausted) cartbench_crash();
   if (cartbench_painting) cartbench_check_patience();
 
@@ -59,7 +57,7 @@ void lv_free_core(void *pointer) {
   free((block_t *)pointer - 1);
 }
 
-void lv_mem_init(void) { cartbench_memory = (cartbench_memory_t){.used = TLSF_CONTROL}; }
+void lv_mem_init(void) { cartbench_memory = (cartbench_memory_t){.limit = cartbench_memory.limit, .used = TLSF_CONTROL}; }
 void lv_mem_deinit(void) {}
 void lv_mem_monitor_core(lv_mem_monitor_t *monitor) { LV_UNUSED(monitor); }
 lv_result_t lv_mem_test_core(void) { return LV_RESULT_OK; }

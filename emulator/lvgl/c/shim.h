@@ -3,12 +3,9 @@
 #include "lvgl.h"
 #include "lvgl_private.h"
 
-#define SCREEN_WIDTH 800
-#define SCREEN_HEIGHT 480
-
 /* The same as `Memory` in src/sys.rs. Sizes are the console's. */
 typedef struct {
-  size_t used, peak;
+  size_t limit, used, peak;
   bool exhausted;
 } cartbench_memory_t;
 

@@ -16,6 +16,7 @@
 #![allow(unsafe_code, reason = "this crate is the LVGL wrapper")]
 
 mod font;
+mod hazard;
 mod picture;
 mod style;
 mod sys;
@@ -25,17 +26,21 @@ use std::ptr;
 use std::rc::Rc;
 use std::sync::{Mutex, MutexGuard, PoisonError, TryLockError};
 
+use cartbench_support::console;
+
 pub use font::{Face, FontSize, Glyph};
 pub use picture::Picture;
 pub use style::{Align, Color, Flag, Kind, Number, Overflow, State, Touch};
 pub use widget::{Appearance, Editor};
 
+use self::hazard::{Hazard, Shape};
+
 /// The screen's width in pixels.
-pub const WIDTH: usize = 800;
+pub const WIDTH: usize = console::WIDTH;
 /// The screen's height in pixels.
-pub const HEIGHT: usize = 480;
+pub const HEIGHT: usize = console::HEIGHT;
 /// The size of the console's LVGL heap, in bytes.
-pub const HEAP_SIZE: usize = 256 << 10;
+pub const HEAP_SIZE: usize = console::LVGL_HEAP_SIZE;
 
 const FRAME_BYTES: usize = WIDTH * HEIGHT * 4;
 /// `LV_DRAW_BUF_ALIGN`.
@@ -84,6 +89,7 @@ struct Slot {
     generation: u64,
     kind: Kind,
     shown: Option<Box<(sys::ImageSource, Picture)>>,
+    shape: Shape,
 }
 
 /// The library, with one display and one finger.
@@ -94,6 +100,7 @@ pub struct Lvgl {
     frame: Vec<u8>,
     /// It jumped out of the middle of drawing, so it must not run or change again.
     crashed: bool,
+    hazard: Hazard,
     _fonts: [Option<Rc<font::Installed>>; 2],
     _ownership: MutexGuard<'static, ()>,
 }
@@ -123,7 +130,8 @@ impl Lvgl {
         let start = frame.as_ptr().align_offset(FRAME_ALIGNMENT);
         // SAFETY: we own LVGL, and the frame and the fonts stay in place until `drop` has closed it.
         let (fonts, screen) = unsafe {
-            sys::cartbench_open(frame.as_mut_ptr().add(start));
+            let pixels = frame.as_mut_ptr().add(start);
+            sys::cartbench_open(pixels, WIDTH as i32, HEIGHT as i32, HEAP_SIZE);
             let screen = sys::lv_screen_active();
             sys::lv_obj_set_user_data(screen, ptr::null_mut());
             (
@@ -137,6 +145,7 @@ impl Lvgl {
                 generation: 0,
                 kind: Kind::Plain,
                 shown: None,
+                shape: Shape::default(),
             }],
             free_slots: Vec::new(),
             screen: Id {
@@ -145,6 +154,7 @@ impl Lvgl {
             },
             frame,
             crashed: false,
+            hazard: Hazard::default(),
             _fonts: fonts,
             _ownership: ownership,
         }
@@ -216,6 +226,7 @@ impl Lvgl {
             used,
             peak,
             exhausted,
+            ..
         } = unsafe { (&raw const sys::cartbench_memory).read() };
         HeapUse {
             used,
@@ -228,6 +239,12 @@ impl Lvgl {
     pub fn has_crashed(&self) -> bool {
         // SAFETY: we own LVGL and its globals.
         self.crashed || unsafe { sys::cartbench_tick.layout_is_endless }
+    }
+
+    /// Whether drawing this screen might run out of heap or of time. Only drawing it tells.
+    pub fn is_hazardous(&self) -> bool {
+        self.hazard
+            .exceeds(HEAP_SIZE.saturating_sub(self.heap().used))
     }
 
     /// Whether the normal font shows this character as anything but a box.
@@ -247,6 +264,7 @@ impl Lvgl {
     /// If LVGL [has crashed](Self::has_crashed).
     pub fn new_screen(&mut self) -> Editor<'_> {
         assert!(!self.crashed, "LVGL has crashed");
+        self.hazard = Hazard::default();
         let Editor { id, object, .. } = self.create_in(ptr::null_mut(), Kind::Plain);
         // SAFETY: a live widget without a parent.
         unsafe { sys::lv_screen_load(object) };
@@ -304,13 +322,14 @@ impl Lvgl {
                 generation: 0,
                 kind,
                 shown: None,
+                shape: Shape::default(),
             });
             self.slots.len() as u32 - 1
         });
         // SAFETY: the parent is null or live.
         let object = unsafe { sys::cartbench_create(parent, kind as _, index) };
         let slot = &mut self.slots[index as usize];
-        (slot.object, slot.kind) = (object, kind);
+        (slot.object, slot.kind, slot.shape) = (object, kind, Shape::default());
         let id = Id {
             index,
             generation: slot.generation,

@@ -8,6 +8,7 @@ pub type Object = *mut c_void;
 
 #[repr(C)]
 pub struct Memory {
+    pub limit: usize,
     pub used: usize,
     pub peak: usize,
     pub exhausted: bool,
@@ -46,7 +47,7 @@ unsafe extern "C" {
     pub static mut cartbench_memory: Memory;
     pub static mut cartbench_tick: Tick;
 
-    pub fn cartbench_open(pixels: *mut u8);
+    pub fn cartbench_open(pixels: *mut u8, width: i32, height: i32, heap_size: usize);
     pub fn cartbench_close();
     pub fn cartbench_run_timers() -> bool;
     pub fn cartbench_catch_up() -> bool;

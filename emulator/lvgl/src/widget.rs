@@ -4,6 +4,7 @@ use std::ffi::{CStr, CString};
 use std::mem::MaybeUninit;
 
 use crate::font::FontSize;
+use crate::hazard::Shape;
 use crate::picture::Picture;
 use crate::style::{Align, Color, Flag, Kind, Number, Overflow, State};
 use crate::{Id, Lvgl, sys};
@@ -57,8 +58,6 @@ impl<'a> Editor<'a> {
     setters! {
         /// Sets the position within the parent's content area.
         at(x: i32, y: i32) => lv_obj_set_pos;
-        /// Sets the size.
-        size(width: i32, height: i32) => lv_obj_set_size;
         /// Sets the width alone.
         width(width: i32) => lv_obj_set_width;
         /// Takes the parent's whole size.
@@ -69,8 +68,6 @@ impl<'a> Editor<'a> {
         flag(flag: Flag, on: bool) => cartbench_set_flag;
         /// Enters or leaves a state.
         state(state: State, on: bool) => cartbench_set_state;
-        /// Sets a local style property.
-        number(property: Number, value: i32) => cartbench_set_number;
         /// Sets a local style property to 0xRRGGBB.
         color(property: Color, rgb: u32) => cartbench_set_color;
         /// Sets the padding of all four sides.
@@ -89,6 +86,31 @@ impl<'a> Editor<'a> {
         listen() => cartbench_listen;
         /// Adds an event handler that does nothing but take its share of the heap.
         idle_handler() => cartbench_idle_handler;
+    }
+
+    /// Sets the size.
+    pub fn size(self, width: i32, height: i32) -> Self {
+        // SAFETY: the widget is live while LVGL is borrowed.
+        unsafe { sys::lv_obj_set_size(self.object, width, height) };
+        self.reshape(|shape| shape.size = Some((width, height)))
+    }
+
+    /// Sets a local style property.
+    pub fn number(self, property: Number, value: i32) -> Self {
+        // SAFETY: as above, and the enum indexes its C table.
+        unsafe { sys::cartbench_set_number(self.object, property as _, value) };
+        match property {
+            Number::Radius => self.reshape(|shape| shape.radius = value),
+            Number::BorderWidth => self.reshape(|shape| shape.border = value),
+            _ => self,
+        }
+    }
+
+    fn reshape(self, change: impl FnOnce(&mut Shape)) -> Self {
+        let shape = &mut self.lvgl.slots[self.id.index()].shape;
+        change(shape);
+        self.lvgl.hazard.note(*shape);
+        self
     }
 
     /// Sets a label's text, up to the first NUL.

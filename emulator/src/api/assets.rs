@@ -7,13 +7,13 @@ use cartbench_cart::Image;
 use cartbench_cart::console::{Resource, path_fault};
 use cartbench_lua::{Call, Given, Value};
 use cartbench_lvgl::Picture;
+use cartbench_support::console::LARGEST_DATA;
 
 use super::{App, Failure, HandleKind, Reply, give};
 use crate::device::{lossy, until_nul};
 
 pub const ARENA_SIZE: usize = 0x199_B000;
 pub const ARENA_ALIGNMENT: usize = 32;
-const MAX_DATA: usize = 256 << 10;
 const IMAGE_KIND: u8 = 1;
 const BGRA_FORMAT: u8 = 1;
 const NO_INDEX: &str = "cart resource index is unavailable";
@@ -151,7 +151,7 @@ pub fn data(app: &App, call: &Call) -> Reply {
     let path = path_argument(app, call, "assets.data")?;
     let (image, resource) = app.assets.borrow().find(path).ok_or(NO_INDEX)?;
     let resource = resource.ok_or(NOT_FOUND)?;
-    if resource.range.len() > MAX_DATA {
+    if resource.range.len() > LARGEST_DATA {
         return Err("resource exceeds 256 KiB limit".into());
     }
     give(

@@ -8,6 +8,8 @@ use std::rc::Rc;
 use cartbench_cart::Image;
 use cartbench_lua::Settings;
 use cartbench_lvgl::{self as lvgl, Id, Lvgl, Touch};
+use cartbench_support::console::FRAME_MS;
+use cartbench_support::{Problem, codes};
 
 use crate::api::system::Request;
 use crate::api::{NO_ID, storage, ui};
@@ -21,19 +23,22 @@ use crate::{Font, screens, widgets};
 
 /// The period of the console's main loop.
 pub const TICK_MS: u64 = 5;
-const REFRESH_MS: u64 = 10;
 /// How often a changing screen is searched for widgets over EXIT.
 const EXIT_CHECK_MS: u64 = 100;
 
 /// LVGL's state is global, so a process holds one console at a time.
-#[derive(Debug, thiserror::Error, miette::Diagnostic)]
+#[derive(Debug, thiserror::Error)]
 #[error("this process already has a console")]
-#[diagnostic(
-    code("emulator-busy"),
-    help("drop the other console first, or use another process")
-)]
 #[non_exhaustive]
 pub struct Busy;
+
+impl From<&Busy> for Problem {
+    fn from(error: &Busy) -> Self {
+        Self::of(codes::EMULATOR_BUSY, error)
+    }
+}
+
+cartbench_support::diagnostic!(Busy);
 
 /// The console. Nothing happens between calls, and dropping it is switching it off.
 pub struct Console {
@@ -142,8 +147,10 @@ impl Console {
             return;
         }
         let drawing = match self.exact_frame_at {
-            Some(due) if (now + 1..=now + REFRESH_MS).contains(&due) => lvgl::Drawing::Whole,
+            Some(due) if (now + 1..=now + FRAME_MS).contains(&due) => lvgl::Drawing::Whole,
             _ if self.drawing == Drawing::EveryFrame => lvgl::Drawing::Areas,
+            // A frame that would crash the console must not be skipped.
+            _ if self.device.lvgl.borrow().is_hazardous() => lvgl::Drawing::Whole,
             _ => lvgl::Drawing::Nothing,
         };
         let touches = self

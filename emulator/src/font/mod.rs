@@ -8,19 +8,20 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use cartbench_lvgl::{Face, FontSize, Glyph};
+use cartbench_support::{Problem, codes};
 
 /// The largest font file that is read.
 pub const MAX_FONT_FILE: u64 = 256 << 20;
 
 /// Why a font cannot be used.
-#[derive(Debug, thiserror::Error, miette::Diagnostic)]
+#[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum FontError {
     /// The file cannot be read.
     #[error("cannot read {}: {source}", path.display())]
-    #[diagnostic(code("font-unreadable"), help("check the path and its permissions"))]
     Unreadable {
         /// The file.
         path: PathBuf,
@@ -29,22 +30,32 @@ pub enum FontError {
     },
     /// A QFNT pack that the console would not mount.
     #[error("the console would reject this font pack: {0}")]
-    #[diagnostic(
-        code("font-pack-rejected"),
-        help("build the pack again, or pass the TTF that it was made from")
-    )]
     Rejected(&'static str),
     /// Neither kind of font.
     #[error("this is neither a QFNT pack nor a TrueType or OpenType font with a face number {0}")]
-    #[diagnostic(code("font-unknown"), help("pass a .qfnt, .ttf, .otf or .ttc file"))]
     Unknown(u32),
 }
+
+impl From<&FontError> for Problem {
+    fn from(error: &FontError) -> Self {
+        let code = match error {
+            FontError::Unreadable { .. } => codes::FONT_UNREADABLE,
+            FontError::Rejected(..) => codes::FONT_PACK_REJECTED,
+            FontError::Unknown(..) => codes::FONT_UNKNOWN,
+        };
+        Self::of(code, error)
+    }
+}
+
+cartbench_support::diagnostic!(FontError);
 
 /// A font for the console. Clones share its data.
 #[derive(Clone, Debug)]
 pub struct Font {
     source: Arc<Source>,
     is_fallback: bool,
+    /// Set once it has been asked for anything but ASCII.
+    was_needed: Arc<AtomicBool>,
 }
 
 #[derive(Debug)]
@@ -86,6 +97,7 @@ impl Font {
         Ok(Self {
             source: Arc::new(source),
             is_fallback: false,
+            was_needed: Arc::default(),
         })
     }
 
@@ -97,6 +109,18 @@ impl Font {
             is_fallback: true,
             ..self.clone()
         }
+    }
+
+    /// A copy that keeps its own record of being needed.
+    pub(crate) fn unused(&self) -> Self {
+        Self {
+            was_needed: Arc::default(),
+            ..self.clone()
+        }
+    }
+
+    pub(crate) fn was_needed(&self) -> bool {
+        self.was_needed.load(Ordering::Relaxed)
     }
 
     pub(crate) fn face(&self) -> Rc<dyn Face> {
@@ -126,6 +150,9 @@ impl Face for Installed {
     }
 
     fn glyph(&self, size: FontSize, code_point: u32) -> Option<Glyph> {
+        if code_point > 0x7F {
+            self.0.was_needed.store(true, Ordering::Relaxed);
+        }
         match &*self.0.source {
             Source::Pack(pack, strikes) => strikes[size as usize].glyph(pack, code_point),
             Source::Outlines(font) => outline::glyph(font, pixels(size), code_point),

@@ -6,12 +6,12 @@ mod page;
 use cartbench_cart::Header;
 use cartbench_cart::console::{self, ICON_RANGE};
 use cartbench_lvgl::{Id, Picture};
+use cartbench_support::console::LAUNCHER_SLOTS;
 
 use crate::device::Device;
 use crate::diagnostic::{SLOTS_FULL, STORAGE_UNWRITABLE};
 use crate::event::Level;
 use crate::launch::report_if_unlisted;
-use crate::storage::SLOTS;
 use page::{Page, Target};
 
 const ICON_SIDE: u16 = 200;
@@ -117,7 +117,7 @@ impl Launcher {
 
     pub fn show(&mut self, device: &Device) {
         if self.slots.is_empty() {
-            self.slots = (0..SLOTS)
+            self.slots = (0..LAUNCHER_SLOTS)
                 .map(|slot| Remembered::parse(&device.storage.slot(slot)?))
                 .collect();
         }
@@ -144,7 +144,7 @@ impl Launcher {
     }
 
     pub fn select_slot(&mut self, device: &Device, slot: usize) {
-        if slot < SLOTS {
+        if slot < LAUNCHER_SLOTS {
             self.select(device, Selection::Slot(slot));
         }
     }
@@ -181,7 +181,7 @@ impl Launcher {
             return known;
         }
         let Some(slot) = known.or_else(|| self.slots.iter().position(Option::is_none)) else {
-            device.report(SLOTS_FULL, None, format!("the launcher ignores cart {id:016X}: it already remembers {SLOTS} others, and never forgets one"));
+            device.report(SLOTS_FULL, None, format!("the launcher ignores cart {id:016X}: it already remembers {LAUNCHER_SLOTS} others, and never forgets one"));
             return None;
         };
         let record = [

@@ -3,6 +3,7 @@
 use cartbench_lvgl::{
     Align, Color, Editor, Flag, FontSize, Id, Kind, Lvgl, Number, Overflow, State,
 };
+use cartbench_support::console::{HEIGHT, WIDTH};
 
 use super::{Remembered, Selection, glyphs, title};
 use crate::screens::{BLACK, OPAQUE, WHITE, black_button};
@@ -92,12 +93,16 @@ impl Page {
             lvgl.new_screen()
                 .padding(0)
                 .child(Kind::Plain)
-                .size(800, 480),
+                .size(WIDTH as i32, HEIGHT as i32),
         ))
         .id();
-        let strip = flat(lvgl.create(page, Kind::Plain)?.at(0, 26).size(800, 350))
-            .scroll_sideways()
-            .hide_scrollbar();
+        let strip = flat(
+            lvgl.create(page, Kind::Plain)?
+                .at(0, 26)
+                .size(WIDTH as i32, 350),
+        )
+        .scroll_sideways()
+        .hide_scrollbar();
         let strip = strip
             .flag(Flag::ScrollElastic, false)
             .number(Number::AnimationTime, 0);

@@ -9,24 +9,21 @@ use std::{fs, io};
 
 use cartbench_cart::console;
 use cartbench_support::atomic::AtomicFile;
+use cartbench_support::console::LAUNCHER_SLOTS;
+use cartbench_support::{Problem, codes};
 
 use file::Entries;
 pub use file::Saved;
 
-pub(crate) const SLOTS: usize = 12;
 /// No file of ours is longer, so no more of one is read.
 const LONGEST_FILE: u64 = 256 << 10;
 
 /// Why saves cannot be kept.
-#[derive(Debug, thiserror::Error, miette::Diagnostic)]
+#[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum StorageError {
     /// The host refused.
     #[error("cannot write {}: {source}", path.display())]
-    #[diagnostic(
-        code("storage-unwritable"),
-        help("check the --storage folder's permissions and free space")
-    )]
     Unwritable {
         /// The file or folder.
         path: PathBuf,
@@ -35,12 +32,20 @@ pub enum StorageError {
     },
     /// The console would refuse, in these words.
     #[error("{0}")]
-    #[diagnostic(
-        code("storage-refused"),
-        help("save at most 128 keys of 1 to 64 bytes, strings up to 4 KiB, and 16 KiB in all")
-    )]
     Refused(&'static str),
 }
+
+impl From<&StorageError> for Problem {
+    fn from(error: &StorageError) -> Self {
+        let code = match error {
+            StorageError::Unwritable { .. } => codes::STORAGE_UNWRITABLE,
+            StorageError::Refused(..) => codes::STORAGE_REFUSED,
+        };
+        Self::of(code, error)
+    }
+}
+
+cartbench_support::diagnostic!(StorageError);
 
 /// What a console keeps when it is switched off. Clones share it.
 ///
@@ -103,7 +108,7 @@ impl Storage {
     /// The ids in the launcher's slots.
     pub fn remembered(&self) -> Vec<u64> {
         let id = |slot| Some(console::listed(&self.slot(slot)?)?.cart_id());
-        (0..SLOTS).filter_map(id).collect()
+        (0..LAUNCHER_SLOTS).filter_map(id).collect()
     }
 
     /// `None` if the file is damaged or unreadable.

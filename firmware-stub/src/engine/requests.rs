@@ -61,7 +61,6 @@ impl<C: Card> Requests<C> {
                 }
             }
             Request::Write { area, offset } => {
-                self.unflushed = true;
                 self.store(area, work, beat)?
                     .write(offset, data.len(), &mut |room| {
                         room.copy_from_slice(data);
@@ -74,7 +73,6 @@ impl<C: Card> Requests<C> {
                 length,
                 delta,
             } => {
-                self.unflushed = true;
                 self.store(area, work, beat)?
                     .write(offset, length as usize, &mut |room| {
                         let size = lz4_flex::block::decompress_into(data, room);
@@ -94,7 +92,6 @@ impl<C: Card> Requests<C> {
                 to,
                 length,
             } => {
-                self.unflushed = true;
                 self.store(area, work, beat)?
                     .copy(from, to, length.into())?;
             }
@@ -122,6 +119,7 @@ impl<C: Card> Requests<C> {
             card: &mut self.card,
             area,
             capacity,
+            unflushed: &mut self.unflushed,
             work,
             beat,
         })

@@ -25,6 +25,8 @@ pub struct Store<'a> {
     pub card: &'a mut dyn Card,
     pub area: Area,
     pub capacity: u64,
+    /// Set once a write has been tried.
+    pub unflushed: &'a mut bool,
     pub work: &'a mut Work,
     /// Called after each transfer.
     pub beat: &'a mut dyn FnMut(),
@@ -124,6 +126,7 @@ impl Store<'_> {
             self.card.read(self.area, last, edge).map_err(&failed)?;
             sectors[end..].copy_from_slice(&edge[tail..]);
         }
+        *self.unflushed = true;
         self.card
             .write(self.area, first, sectors)
             .map_err(&failed)?;

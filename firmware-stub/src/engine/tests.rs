@@ -304,7 +304,7 @@ fn requests_that_make_no_sense_touch_nothing() {
         bench.ask(write_at(0), &[1]),
         Reply::Refused(Refusal::Session)
     );
-    assert!(!card.log.contains(&"write"));
+    assert!(card.log.is_empty(), "{:?}", card.log);
 }
 
 #[test]

@@ -5,8 +5,8 @@ use std::io;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
-use std::process::Command;
 
+use cartbench_support::Child;
 use nix::libc;
 
 use super::{Access, DiskError, Handle, find_alignment};
@@ -76,8 +76,8 @@ pub(super) fn open(path: &Path, access: Access) -> Result<Handle, DiskError> {
 
 /// From lines such as `/dev/disk4s1 on /Volumes/NO NAME (msdos, local)`.
 fn mount_point(unit: &str) -> Option<String> {
-    let listing = Command::new("/sbin/mount").output().ok()?.stdout;
-    String::from_utf8_lossy(&listing).lines().find_map(|line| {
+    let listing = Child::output_of("/sbin/mount", &[]).ok()?;
+    listing.lines().find_map(|line| {
         let (device, rest) = line.split_once(" on ")?;
         let slice = device.strip_prefix("/dev/disk")?.strip_prefix(unit)?;
         let at = rest.rsplit_once(" (").map_or(rest, |(at, _)| at);

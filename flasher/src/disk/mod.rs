@@ -4,6 +4,7 @@
 #[cfg_attr(windows, path = "windows.rs")]
 #[cfg_attr(not(any(target_os = "macos", windows)), path = "linux.rs")]
 mod os;
+mod readers;
 
 use std::fs::{File, TryLockError};
 use std::io;
@@ -13,10 +14,11 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
 
 use cartbench_protocol::Digester;
-use miette::Diagnostic;
+use cartbench_support::{Problem, codes};
 
+pub use self::readers::{Reader, list_readers};
 use crate::extents::{number, pieces, size};
-use crate::{Area, CardInfo, CardKind, Digest, Error, ErrorKind, Medium, Result, SECTOR, Traffic};
+use crate::{Area, CardInfo, CardKind, Digest, Error, Medium, Result, SECTOR, Traffic};
 
 /// Uncached transfers need memory that starts on a page.
 const PAGE: usize = 4096;
@@ -57,49 +59,21 @@ struct Handle {
     _locks: Vec<File>,
 }
 
-#[derive(Debug, thiserror::Error, Diagnostic)]
+#[derive(Debug, thiserror::Error)]
 enum DiskError {
     #[error("there is no disk {}", .0.display())]
-    #[diagnostic(
-        code("disk-absent"),
-        help("insert the card, and find it with `cartbench devices`")
-    )]
     Absent(PathBuf),
     #[error("there is no card image {}", .0.display())]
-    #[diagnostic(
-        code("disk-no-image"),
-        help("check the path, or have --sim make a blank card")
-    )]
     NoImage(PathBuf),
     #[error("{} is neither a disk nor a card image", .0.display())]
-    #[diagnostic(
-        code("disk-not-a-disk"),
-        help("name a disk from `cartbench devices`, or an image file")
-    )]
     NotADisk(PathBuf),
     #[error("no permission to open {}", .0.display())]
-    #[diagnostic(
-        code("disk-forbidden"),
-        help("check the card's write-protect switch, or run as a user who may open that disk")
-    )]
     Forbidden(PathBuf),
     #[error("{} has a volume mounted at {at}", path.display())]
-    #[diagnostic(
-        code("disk-mounted"),
-        help("unmount it, leaving the card in the reader, and try again")
-    )]
     Mounted { path: PathBuf, at: String },
     #[error("{} is in use by the system or another program", .0.display())]
-    #[diagnostic(
-        code("disk-busy"),
-        help("unmount its volumes and close whatever has it open")
-    )]
     Busy(PathBuf),
     #[error("cannot {action} {}: {cause}", path.display())]
-    #[diagnostic(
-        code("disk-failed"),
-        help("reseat the card and run the same command again")
-    )]
     Failed {
         path: PathBuf,
         action: String,
@@ -129,13 +103,16 @@ impl DiskError {
 
 impl From<DiskError> for Error {
     fn from(error: DiskError) -> Self {
-        let kind = match error {
-            DiskError::Absent(_) | DiskError::Forbidden(_) | DiskError::Failed { .. } => {
-                ErrorKind::Bench
-            }
-            _ => ErrorKind::Usage,
+        let code = match &error {
+            DiskError::Absent(..) => codes::DISK_ABSENT,
+            DiskError::NoImage(..) => codes::DISK_NO_IMAGE,
+            DiskError::NotADisk(..) => codes::DISK_NOT_A_DISK,
+            DiskError::Forbidden(..) => codes::DISK_FORBIDDEN,
+            DiskError::Mounted { .. } => codes::DISK_MOUNTED,
+            DiskError::Busy(..) => codes::DISK_BUSY,
+            DiskError::Failed { .. } => codes::DISK_FAILED,
         };
-        Self::new(kind, error)
+        Problem::of(code, &error).into()
     }
 }
 
@@ -143,6 +120,7 @@ impl Disk {
     /// Opens a device or an existing image. For writing it must be unmounted and otherwise unused.
     pub fn open(path: &Path, access: Access) -> Result<Self> {
         let handle = os::open(path, access)?;
+        log::debug!("{}: opened for {access:?}, {handle:?}", path.display());
         if access == Access::Write && handle.kind == CardKind::Image {
             // A file system without locks is no reason to refuse.
             if let Err(TryLockError::WouldBlock) = handle.file.try_lock() {
@@ -266,6 +244,7 @@ impl Medium for Disk {
     }
 
     fn write(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
+        log::debug!("disk: write {} bytes at {offset:#x}", bytes.len());
         // An image file may end within a sector, and must not grow.
         let range = offset..self.card.capacity.min(offset + bytes.len() as u64);
         if size(&range) + SECTOR <= bytes.len() as u64 {
@@ -299,6 +278,7 @@ impl Medium for Disk {
     }
 
     fn flush(&mut self) -> Result<()> {
+        log::debug!("disk: flush");
         os::flush(&self.handle).map_err(|cause| {
             let (path, action) = (self.path.clone(), "finish writing".to_owned());
             Error::from(DiskError::Failed {
@@ -310,6 +290,11 @@ impl Medium for Disk {
     }
 
     fn read(&mut self, ranges: &[Range<u64>]) -> Result<Vec<Vec<u8>>> {
+        log::debug!(
+            "disk: read of {} ranges, from {:x?}",
+            ranges.len(),
+            ranges.first()
+        );
         self.answer(ranges, |range, buffer| {
             let mut bytes = Vec::with_capacity(size(range) as usize);
             self.scan(range.clone(), buffer, |more| bytes.extend_from_slice(more))?;
@@ -318,6 +303,11 @@ impl Medium for Disk {
     }
 
     fn crcs(&mut self, ranges: &[Range<u64>]) -> Result<Vec<u32>> {
+        log::debug!(
+            "disk: crcs of {} ranges, from {:x?}",
+            ranges.len(),
+            ranges.first()
+        );
         self.answer(ranges, |range, buffer| {
             let mut crc = crc32fast::Hasher::new();
             self.scan(range.clone(), buffer, |more| crc.update(more))?;
@@ -326,6 +316,11 @@ impl Medium for Disk {
     }
 
     fn digests(&mut self, ranges: &[Range<u64>]) -> Result<Vec<Digest>> {
+        log::debug!(
+            "disk: digests of {} ranges, from {:x?}",
+            ranges.len(),
+            ranges.first()
+        );
         self.answer(ranges, |range, buffer| {
             let mut digester = Digester::default();
             self.scan(range.clone(), buffer, |more| digester.update(more))?;

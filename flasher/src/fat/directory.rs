@@ -8,9 +8,9 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use super::table::Table;
 use crate::extents::{number, pieces, put_number};
+use crate::flash_error::FlashError;
 use crate::layout::read_one;
 use crate::plan::Steps;
-use crate::problem::Problem;
 use crate::{Medium, Result, SECTOR};
 
 pub(super) const ENTRY: usize = 32;
@@ -94,7 +94,7 @@ impl Root {
     pub fn read(medium: &mut dyn Medium, table: &mut Table) -> Result<Self> {
         let volume = table.volume.clone();
         if volume.bits == 32 && !volume.has_cluster(volume.root_cluster) {
-            return Err(Problem::Damaged("its root folder lies outside it").into());
+            return Err(FlashError::Damaged("its root folder lies outside it").into());
         }
         let (mut root, first) = Self::start(table);
         let mut ranges = vec![first.clone()];
@@ -108,7 +108,7 @@ impl Root {
             let mut chain = table.chain(medium, volume.root_cluster, 1)?.clusters;
             root.was_growing = finish_growing(medium, table, &mut chain)?;
             if chain.len() as u64 * volume.cluster_size > MAX_FOLDER_BYTES as u64 {
-                return Err(Problem::Damaged("its root folder has no end").into());
+                return Err(FlashError::Damaged("its root folder has no end").into());
             }
             let ranges: Vec<_> = chain[1..].iter().map(|&one| volume.cluster(one)).collect();
             for (bytes, range) in medium.read(&ranges)?.into_iter().zip(ranges) {

@@ -3,8 +3,8 @@
 use super::table::Table;
 use super::volume::{FIRST_CLUSTER, MAX_FAT12_CLUSTERS, MAX_FAT16_CLUSTERS, Volume};
 use crate::extents::put_number;
-use crate::plan::{Holding, Step, Steps};
-use crate::problem::Problem;
+use crate::flash_error::FlashError;
+use crate::plan::{Holding, PlanStep, Steps};
 use crate::{CardInfo, CardKind, Result, SECTOR};
 
 const MIB: u64 = 1 << 20;
@@ -161,7 +161,7 @@ pub(super) fn format(card: &CardInfo, steps: &mut Steps) -> Result<Table> {
         _ => None,
     };
     if let Some(obstacle) = obstacle {
-        return Err(Problem::CannotFormat(obstacle).into());
+        return Err(FlashError::CannotFormat(obstacle).into());
     }
     let geometry = Geometry::for_card(card.capacity);
     let serial = getrandom::u32().unwrap_or(geometry.total as u32);
@@ -169,19 +169,19 @@ pub(super) fn format(card: &CardInfo, steps: &mut Steps) -> Result<Table> {
     let boot = geometry.boot_sector(serial);
     let volume = Volume::parse(&boot, start..end)?;
 
-    steps.push(Step::MayHold(Holding::HalfFormatted));
-    steps.push(Step::Zero(0..start.min(OLD_SIGNATURES)));
-    steps.push(Step::Flush);
-    steps.push(Step::Zero(end - GPT_BACKUP * SECTOR..end));
+    steps.push(PlanStep::MayHold(Holding::HalfFormatted));
+    steps.push(PlanStep::Zero(0..start.min(OLD_SIGNATURES)));
+    steps.push(PlanStep::Flush);
+    steps.push(PlanStep::Zero(end - GPT_BACKUP * SECTOR..end));
     // No further than the root folder: the plan may keep what the free clusters hold.
     let root_cluster = if geometry.bits == 32 {
         volume.cluster_size
     } else {
         0
     };
-    steps.push(Step::Zero(start..volume.fixed_root.end + root_cluster));
-    steps.push(Step::Flush);
-    steps.push(Step::CheckPatches);
+    steps.push(PlanStep::Zero(start..volume.fixed_root.end + root_cluster));
+    steps.push(PlanStep::Flush);
+    steps.push(PlanStep::CheckPatches);
 
     let mut table = Table::blank(volume.clone());
     table.set(0, table.end_mark() & !0xFF | u32::from(FIXED_DISK));

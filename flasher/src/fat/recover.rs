@@ -7,7 +7,7 @@ use super::directory::{self, File, Root};
 use super::table::{FREE, Table};
 use super::volume::FIRST_CLUSTER;
 use crate::extents::pieces;
-use crate::plan::{Step, Steps};
+use crate::plan::{PlanStep, Steps};
 use crate::{Medium, Result, SECTOR};
 
 /// Adds the repairs, if any are due. Returns the clusters, now free, that held the abandoned cart.
@@ -44,8 +44,8 @@ pub(super) fn recover(
     }
     table.set_free_count(free);
     table.write_changes(steps);
-    steps.push(Step::Flush);
-    steps.push(Step::CheckPatches);
+    steps.push(PlanStep::Flush);
+    steps.push(PlanStep::CheckPatches);
     for file in abandoned {
         root.delete(steps, file.slot);
     }

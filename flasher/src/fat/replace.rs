@@ -8,15 +8,15 @@ use super::directory::{self, File, Root};
 use super::table::{FREE, Table};
 use super::volume::Volume;
 use super::{format, recover};
+use crate::flash_error::FlashError;
 use crate::image::Image;
-use crate::plan::{Holding, Search, Step, Steps};
-use crate::problem::Problem;
+use crate::plan::{Holding, PlanStep, Search, Steps};
 use crate::{Area, Flasher, Medium, Options, Plan, Result};
 
 pub(crate) fn plan(flasher: &mut Flasher, image: &Image, options: &Options) -> Result<Plan> {
     let (cart, length) = (image.bytes(), image.length());
     if length > u32::MAX.into() {
-        return Err(Problem::TooBigForFat(length).into());
+        return Err(FlashError::TooBigForFat(length).into());
     }
     flasher.medium.select(Area::User)?;
     let (mut edit, leftover) = Edit::open(flasher.medium, options)?;
@@ -41,7 +41,7 @@ pub(crate) fn plan(flasher: &mut Flasher, image: &Image, options: &Options) -> R
         return Ok(plan);
     }
     if old.as_ref().is_some_and(|file| file.is_read_only) && !options.force {
-        return Err(Problem::CartReadOnly.into());
+        return Err(FlashError::CartReadOnly.into());
     }
 
     let room = edit.find_room(
@@ -145,9 +145,9 @@ impl Edit {
                 return Ok(Room { clusters, name });
             }
         } else if !has_name || clusters.len() == needed {
-            return Err(Problem::RootFull.into());
+            return Err(FlashError::RootFull.into());
         }
-        Err(Problem::VolumeFull {
+        Err(FlashError::VolumeFull {
             needed: length,
             room: clusters.len() as u64 * self.table.volume.cluster_size,
         }
@@ -183,7 +183,7 @@ impl Edit {
             true => (Holding::OldCart, Holding::OldOrNew),
             false => (Holding::NoCart, Holding::NoneOrNew),
         };
-        self.steps.push(Step::MayHold(before));
+        self.steps.push(PlanStep::MayHold(before));
         self.write_cart(search);
         let slot = match room.name {
             Name::InSlot(slot) => {
@@ -195,13 +195,13 @@ impl Edit {
         };
         self.publish(slot, &room.clusters, length, between);
         if let Some(old) = old {
-            self.steps.push(Step::CheckPatches);
+            self.steps.push(PlanStep::CheckPatches);
             self.root.retire(&mut self.steps, old.slot);
-            self.steps.push(Step::CheckPatches);
-            self.steps.push(Step::MayHold(Holding::NewCart));
+            self.steps.push(PlanStep::CheckPatches);
+            self.steps.push(PlanStep::MayHold(Holding::NewCart));
             self.free(old_clusters);
             self.table.write_changes(&mut self.steps);
-            self.steps.push(Step::Flush);
+            self.steps.push(PlanStep::Flush);
             self.root.delete(&mut self.steps, old.slot);
         }
         slot
@@ -216,10 +216,10 @@ impl Edit {
         search: Search,
         length: u64,
     ) -> usize {
-        self.steps.push(Step::MayHold(Holding::OldOrNone));
+        self.steps.push(PlanStep::MayHold(Holding::OldOrNone));
         self.root.retire(&mut self.steps, old.slot);
-        self.steps.push(Step::CheckPatches);
-        self.steps.push(Step::MayHold(Holding::NoCart));
+        self.steps.push(PlanStep::CheckPatches);
+        self.steps.push(PlanStep::MayHold(Holding::NoCart));
         self.write_cart(search);
         self.free(old_clusters.get(clusters.len()..).unwrap_or_default());
         self.publish(old.slot, clusters, length, Holding::NoneOrNew);
@@ -228,18 +228,18 @@ impl Edit {
 
     fn write_cart(&mut self, search: Search) {
         search.finish(&mut self.steps, &[]);
-        self.steps.push(Step::Flush);
-        self.steps.push(Step::CheckCart { from: 0 });
+        self.steps.push(PlanStep::Flush);
+        self.steps.push(PlanStep::CheckCart { from: 0 });
     }
 
     fn publish(&mut self, slot: usize, clusters: &[u32], length: u64, meanwhile: Holding) {
         self.table.link(clusters);
         self.table.set_next_free(clusters[clusters.len() - 1]);
         self.table.write_changes(&mut self.steps);
-        self.steps.push(Step::Flush);
+        self.steps.push(PlanStep::Flush);
         self.root.fill(&mut self.steps, slot, clusters[0], length);
-        self.steps.push(Step::CheckPatches);
-        self.steps.push(Step::MayHold(meanwhile));
+        self.steps.push(PlanStep::CheckPatches);
+        self.steps.push(PlanStep::MayHold(meanwhile));
         self.root.publish(&mut self.steps, slot);
     }
 
@@ -260,7 +260,7 @@ impl Edit {
         let mut entries = directory::unfinished_entry().to_vec();
         entries.resize(self.table.volume.cluster_size as usize, 0);
         self.steps.patch_durably(range.start, entries.clone());
-        self.steps.push(Step::CheckPatches);
+        self.steps.push(PlanStep::CheckPatches);
         self.root.append(range, entries);
 
         self.table.link(&[cluster]);

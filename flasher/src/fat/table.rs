@@ -9,8 +9,8 @@ use std::ops::Range;
 use super::directory::File;
 use super::volume::{FIRST_CLUSTER, Volume};
 use crate::extents::{merged, number, pieces, put_number, size};
+use crate::flash_error::FlashError;
 use crate::plan::Steps;
-use crate::problem::Problem;
 use crate::{Digest, Medium, Result, SECTOR};
 
 type Sector = [u8; SECTOR as usize];
@@ -266,13 +266,15 @@ impl Table {
 
     pub fn file_chain(&mut self, medium: &mut dyn Medium, file: &File) -> Result<Vec<u32>> {
         if file.is_folder {
-            return Err(Problem::CartIsFolder.into());
+            return Err(FlashError::CartIsFolder.into());
         }
         let expected = self.volume.clusters_for(file.size);
         let chain = self.chain(medium, file.first_cluster, expected)?;
         // A chain that runs on past the file may run into another file, which freeing it would cut.
         if !chain.is_whole || !(expected..=expected.max(1)).contains(&chain.clusters.len()) {
-            return Err(Problem::Damaged("the clusters of cart.bin do not match its size").into());
+            return Err(
+                FlashError::Damaged("the clusters of cart.bin do not match its size").into(),
+            );
         }
         Ok(chain.clusters)
     }

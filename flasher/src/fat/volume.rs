@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use crate::extents::{Extents, number};
+use crate::flash_error::FlashError;
 use crate::layout::{Layout, Scheme, read_one};
-use crate::problem::Problem;
 use crate::{Medium, Result, SECTOR};
 
 pub(super) const FIRST_CLUSTER: u32 = 2;
@@ -38,12 +38,12 @@ impl Volume {
         if console_accepts(layout.head.bytes()) {
             if !layout.entries.is_empty() {
                 let both = "sector 0 is both a boot sector and a partition table";
-                return Err(Problem::Damaged(both).into());
+                return Err(FlashError::Damaged(both).into());
             }
             return Self::parse(layout.head.bytes(), 0..capacity);
         }
         if layout.scheme == Scheme::Gpt {
-            return Err(Problem::Unreadable("a GPT partition table").into());
+            return Err(FlashError::Unreadable("a GPT partition table").into());
         }
         let mut obstacle = foreign(layout.head.bytes());
         for entry in &layout.entries {
@@ -59,7 +59,7 @@ impl Volume {
             }
         }
         Err(obstacle
-            .map_or(Problem::NoVolume, Problem::Unreadable)
+            .map_or(FlashError::NoVolume, FlashError::Unreadable)
             .into())
     }
 
@@ -70,7 +70,7 @@ impl Volume {
             sectors => sectors,
         };
         if field(11, 2) != SECTOR {
-            return Err(Problem::Unreadable("sectors that are not 512 bytes").into());
+            return Err(FlashError::Unreadable("sectors that are not 512 bytes").into());
         }
         let (per_cluster, reserved, copies) = (field(13, 1), field(14, 2), field(16, 1));
         let (root_entries, total, per_table) = (field(17, 2), either(19, 32), either(22, 36));
@@ -81,13 +81,13 @@ impl Volume {
             && matches!(copies, 1 | 2)
             && root_entries.is_multiple_of(16)
             && data_start + per_cluster <= total;
-        let impossible = || Problem::Damaged("its boot sector holds impossible sizes").into();
+        let impossible = || FlashError::Damaged("its boot sector holds impossible sizes").into();
         if !sane {
             return Err(impossible());
         }
         let at = |sector: u64| within.start + sector * SECTOR;
         if at(total) > within.end {
-            return Err(Problem::Damaged("it is larger than its partition or the card").into());
+            return Err(FlashError::Damaged("it is larger than its partition or the card").into());
         }
         let clusters = (total - data_start) / per_cluster;
         let bits = match clusters {
@@ -99,19 +99,19 @@ impl Volume {
         // for FAT16 and finds no root folder.
         if root_entries == 0 && bits != 32 {
             let small = "a FAT32 volume of fewer than 65525 clusters";
-            return Err(Problem::Unreadable(small).into());
+            return Err(FlashError::Unreadable(small).into());
         }
         // FatFs draws both lines one cluster higher than the standard does.
         if [MAX_FAT12_CLUSTERS + 1, MAX_FAT16_CLUSTERS + 1].contains(&clusters) {
             let ambiguous = "a count of clusters that it takes for another type of FAT";
-            return Err(Problem::Unreadable(ambiguous).into());
+            return Err(FlashError::Unreadable(ambiguous).into());
         }
         let table_fits = ((clusters + 2) * bits).div_ceil(8) <= per_table * SECTOR;
         if !table_fits || clusters > MAX_FAT32_CLUSTERS || (bits == 32 && root_entries != 0) {
             return Err(impossible());
         }
         if bits == 32 && field(40, 2) & 0x8F > 0x80 {
-            return Err(Problem::Unreadable("its first FAT switched off").into());
+            return Err(FlashError::Unreadable("its first FAT switched off").into());
         }
         Ok(Self {
             bits,

@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 use cartbench_protocol::line::START_BAUD;
 use cartbench_protocol::{self as protocol, BoardId, MAX_READ, MAX_WRITE, Request, Run, Sum};
 
+use super::connection::Connection;
 use super::error::LinkError;
-use super::job::Job;
-use super::recover::Trouble;
-use super::session::Session;
+use super::job::CardJob;
+use super::recover::Disruption;
 use super::transport::Transport;
 use crate::{Area, Cancel, CardInfo, CardKind, Digest, Medium, Result, Traffic};
 
@@ -20,7 +20,7 @@ const RESET_PATIENCE: Duration = Duration::from_secs(1);
 
 /// The host's end of the stub protocol.
 pub struct Client {
-    session: Session,
+    connection: Connection,
     card: CardInfo,
     details: protocol::CardInfo,
     area: protocol::Area,
@@ -30,34 +30,33 @@ pub struct Client {
 impl Client {
     /// Greets the stub that runs behind `transport`, and starts its card.
     pub fn over(transport: impl Transport + 'static, cancel: &Cancel) -> Result<Self> {
-        let mut session = Session::new(Box::new(transport), random_session(), cancel);
+        let mut connection = Connection::new(Box::new(transport), random_session(), cancel);
         let start = Instant::now();
-        let greeted = session.hello(HELLO_PATIENCE);
-        let greeting = greeted.and_then(|greeting| greeting.ok_or(Trouble::Silent(start)));
-        session.greeting = Some(greeting.map_err(|trouble| session.give_up(trouble))?);
+        let greeted = connection.hello(HELLO_PATIENCE);
+        let greeting = greeted.and_then(|greeting| greeting.ok_or(Disruption::Silent(start)));
+        connection.greeting = Some(greeting.map_err(|disruption| connection.give_up(disruption))?);
         // Nothing reaches a mailbox but a probe that has just loaded the stub.
-        let loaded_stub = !session.transport.is_line();
-        Self::open_card(session, loaded_stub)
+        let loaded_stub = !connection.transport.is_line();
+        Self::open_card(connection, loaded_stub)
     }
 
-    pub(super) fn open_card(mut session: Session, loaded_stub: bool) -> Result<Self> {
-        session.submit(Job::Open)?;
-        session.finish()?;
-        let details = session.card.expect("a finished Open has set it");
+    pub(super) fn open_card(mut connection: Connection, loaded_stub: bool) -> Result<Self> {
+        connection.submit(CardJob::Open)?;
+        connection.finish()?;
+        let details = connection.card.expect("a finished Open has set it");
+        log::debug!("card: {details:x?}");
         let kind = match details.kind {
             protocol::CardKind::Sd => CardKind::Sd,
             protocol::CardKind::Emmc => CardKind::Emmc,
         };
-        let cid = details
-            .cid
-            .iter()
-            .map(|byte| format!("{byte:02X}"))
-            .collect();
+        let cid = hex::encode_upper(details.cid);
         let mut card = CardInfo::new(kind, details.capacity(protocol::Area::User), cid);
         card.boot_capacity = details.capacity(protocol::Area::Boot0);
-        card.board_id = session.greeting.map(|greeting| greeting.board.to_string());
+        card.board_id = connection
+            .greeting
+            .map(|greeting| greeting.board.to_string());
         Ok(Self {
-            session,
+            connection,
             card,
             details,
             area: protocol::Area::User,
@@ -71,17 +70,17 @@ impl Client {
     }
 
     fn sums(&mut self, sum: Sum, ranges: &[Range<u64>]) -> Result<Vec<u8>> {
-        self.session.results = vec![0; ranges.len() * sum.size()];
+        self.connection.results = vec![0; ranges.len() * sum.size()];
         let mut done = 0;
         while done < ranges.len() {
-            let limit = self.session.frame_size().min(MAX_READ);
+            let limit = self.connection.frame_size().min(MAX_READ);
             let batch = &ranges[done..ranges.len().min(done + limit / sum.size())];
             let (runs, count) = encode_runs(batch, limit);
             let batch = &batch[..count];
             let start = batch.iter().map(|range| range.start).min().unwrap_or(0);
             let end = batch.iter().map(|range| range.end).fold(start, u64::max);
             let into = done * sum.size()..(done + count) * sum.size();
-            self.session.submit(Job::Sum {
+            self.connection.submit(CardJob::Sum {
                 area: self.area,
                 sum,
                 runs,
@@ -94,8 +93,8 @@ impl Client {
     }
 
     fn results(&mut self) -> Result<Vec<u8>> {
-        self.session.finish()?;
-        Ok(std::mem::take(&mut self.session.results))
+        self.connection.finish()?;
+        Ok(std::mem::take(&mut self.connection.results))
     }
 }
 
@@ -115,7 +114,7 @@ impl Medium for Client {
 
     fn write(&mut self, mut offset: u64, bytes: &[u8]) -> Result<()> {
         for piece in bytes.chunks(MAX_WRITE) {
-            self.session.submit(Job::Write {
+            self.connection.submit(CardJob::Write {
                 area: self.area,
                 offset,
                 bytes: piece.to_vec(),
@@ -129,7 +128,7 @@ impl Medium for Client {
         let pieces = length.div_ceil(MAX_COPY);
         for index in 0..pieces {
             let at = MAX_COPY * if to > from { pieces - 1 - index } else { index };
-            self.session.submit(Job::Copy {
+            self.connection.submit(CardJob::Copy {
                 area: self.area,
                 from: from.saturating_add(at),
                 to: to.saturating_add(at),
@@ -140,12 +139,12 @@ impl Medium for Client {
     }
 
     fn flush(&mut self) -> Result<()> {
-        self.session.submit(Job::Flush)
+        self.connection.submit(CardJob::Flush)
     }
 
     fn read(&mut self, ranges: &[Range<u64>]) -> Result<Vec<Vec<u8>>> {
         let lengths = || ranges.iter().map(|range| length(range) as usize);
-        self.session.results = vec![0; lengths().sum()];
+        self.connection.results = vec![0; lengths().sum()];
         let mut start = 0;
         for (range, length) in ranges
             .iter()
@@ -153,7 +152,7 @@ impl Medium for Client {
             .filter(|(_, length)| *length > 0)
         {
             let (offset, into) = (range.start, start..start + length);
-            self.session.submit(Job::Read {
+            self.connection.submit(CardJob::Read {
                 area: self.area,
                 offset,
                 into,
@@ -183,10 +182,10 @@ impl Medium for Client {
     }
 
     fn traffic(&self) -> Option<Traffic> {
-        let resent_frames = self.session.resent_frames;
+        let resent_frames = self.connection.resent_frames;
         Some(Traffic {
             resent_frames,
-            ..self.session.transport.traffic()
+            ..self.connection.transport.traffic()
         })
     }
 
@@ -196,18 +195,18 @@ impl Medium for Client {
 
     fn boot_console(&mut self) -> Result<()> {
         self.flush()?;
-        self.session.finish()?;
+        self.connection.finish()?;
         // A reply may be lost to the reset itself, so its absence proves nothing.
-        let reset = self.session.call(Request::Reset, &[], RESET_PATIENCE);
-        self.session.transport.set_baud(START_BAUD);
+        let reset = self.connection.call(Request::Reset, &[], RESET_PATIENCE);
+        self.connection.transport.set_baud(START_BAUD);
         match reset {
-            Err(Trouble::Fatal(error)) => Err(error),
+            Err(Disruption::Fatal(error)) => Err(error),
             _ => Ok(()),
         }
     }
 }
 
-impl Drop for Session {
+impl Drop for Connection {
     /// Spares the next host the wait for the stub to give up our rate.
     fn drop(&mut self) {
         if self

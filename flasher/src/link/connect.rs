@@ -7,12 +7,12 @@ use cartbench_protocol::line::START_BAUD;
 use cartbench_protocol::{BoardId, Frame, FrameError, Greeting, Reply, Request};
 
 use super::client::{Client, check_board, random_session};
+use super::connection::{Connection, TICK, encode};
 use super::error::LinkError;
 use super::framed::{Framed, on_the_line};
 use super::port::Port;
 use super::recover::DEFAULT_BAUD;
 use super::rom::{self, Rom};
-use super::session::{Session, TICK, encode};
 use super::wiring::{Controls, Wiring};
 use crate::{BoardProfile, Cancel, Hooks, Result, StubImage};
 
@@ -102,15 +102,19 @@ pub fn connect_in_stages(
     cancel: &Cancel,
     passed: &mut dyn FnMut(Stage),
 ) -> Result<Client> {
+    let mut passed = |stage| {
+        log::debug!("{}: {stage:?}", options.port);
+        passed(stage);
+    };
     let port = Port::open(&options.port, START_BAUD, options.wiring, cancel)?;
     passed(Stage::Opened);
-    let mut caller = Caller {
+    let mut handshake = Handshake {
         line: Framed::new(port),
         session: random_session(),
         text: Vec::new(),
     };
     let mut loaded_stub = false;
-    let (greeting, round_trip) = caller.reach_stub(options, cancel, &mut |stage| {
+    let (greeting, round_trip) = handshake.reach_stub(options, cancel, &mut |stage| {
         loaded_stub |= matches!(stage, Stage::Loaded { .. });
         passed(stage);
     })?;
@@ -119,16 +123,16 @@ pub fn connect_in_stages(
     }
     passed(Stage::Greeted(greeting.board));
 
-    let mut session = Session::new(Box::new(caller.line), caller.session, cancel);
-    (session.greeting, session.round_trip) = (Some(greeting), round_trip);
-    let negotiated = session.negotiate(options.baud.unwrap_or(DEFAULT_BAUD));
-    negotiated.or_else(|trouble| session.recover(trouble))?;
+    let mut connection = Connection::new(Box::new(handshake.line), handshake.session, cancel);
+    (connection.greeting, connection.round_trip) = (Some(greeting), round_trip);
+    let negotiated = connection.negotiate(options.baud.unwrap_or(DEFAULT_BAUD));
+    negotiated.or_else(|disruption| connection.recover(disruption))?;
     let (baud, failed) = (
-        session.transport.traffic().baud,
-        session.failed_rates.clone(),
+        connection.transport.traffic().baud,
+        connection.failed_rates.clone(),
     );
     passed(Stage::Settled { baud, failed });
-    Client::open_card(session, loaded_stub)
+    Client::open_card(connection, loaded_stub)
 }
 
 enum Found {
@@ -138,14 +142,14 @@ enum Found {
     Nothing,
 }
 
-struct Caller {
+struct Handshake {
     line: Framed,
     session: u32,
     /// The last that the board said, frames aside.
     text: Vec<u8>,
 }
 
-impl Caller {
+impl Handshake {
     fn reach_stub(
         &mut self,
         options: &PortOptions,
@@ -158,10 +162,10 @@ impl Caller {
         } else {
             FIRST_PATIENCE
         };
-        let mut found = self.knock(patience, true)?;
+        let mut found = self.call_rom_and_stub(patience, true)?;
         if let Found::Nothing = found {
             controls.enter_bootloader(&mut self.line.port)?;
-            found = self.knock(PATIENCE_AFTER_RESET, true)?;
+            found = self.call_rom_and_stub(PATIENCE_AFTER_RESET, true)?;
         }
         match found {
             Found::Stub(greeting, round_trip) => return Ok((greeting, round_trip)),
@@ -186,7 +190,7 @@ impl Caller {
             bytes: image.bytes().len(),
         });
         let started = rom.go(StubImage::LOAD_ADDRESS);
-        match self.knock(PATIENCE_AFTER_RESET, false)? {
+        match self.call_rom_and_stub(PATIENCE_AFTER_RESET, false)? {
             Found::Stub(greeting, round_trip) => Ok((greeting, round_trip)),
             _ => started.and(Err(LinkError::NotStarted(port).into())),
         }
@@ -194,7 +198,7 @@ impl Caller {
 
     /// Calls the ROM bootloader and the stub in turn. The ROM comes first: it measures the baud
     /// rate on the first byte that it hears, and should not be sent frames.
-    fn knock(&mut self, patience: Duration, or_rom: bool) -> Result<Found> {
+    fn call_rom_and_stub(&mut self, patience: Duration, or_rom: bool) -> Result<Found> {
         let (session, message) = (self.session, Request::Hello);
         let hello = on_the_line(&encode(Frame {
             session,
@@ -203,6 +207,12 @@ impl Caller {
             message,
             data: &[],
         }));
+        let whom = if or_rom {
+            "the ROM and the stub"
+        } else {
+            "the stub"
+        };
+        log::debug!("calling {whom}, for up to {patience:?}");
         let start = Instant::now();
         while start.elapsed() < patience {
             let mut heard = Vec::new();
@@ -228,6 +238,7 @@ impl Caller {
                 Some(found) => return Ok(found),
                 None => {}
             }
+            log::debug!("no answer; heard \"{}\"", heard.escape_ascii());
             self.text.extend(heard);
             self.text
                 .drain(..self.text.len().saturating_sub(QUOTED_BYTES));

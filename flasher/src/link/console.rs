@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 use cartbench_protocol::line::START_BAUD;
 
 use super::connect::PortOptions;
+use super::connection::TICK;
 use super::log::{Entry, LogParser};
 use super::port::Port;
-use super::session::TICK;
 use crate::{Cancel, Result};
 
 /// After this much quiet, text without a line end is passed on as it is.
@@ -75,6 +75,12 @@ impl ConsolePort {
     /// try; only the boot text proves that a line is wired.
     pub fn reset_board(&mut self) -> Result<bool> {
         self.options.controls(&self.cancel).reset(&mut self.port)
+    }
+
+    pub(crate) fn pulse_reset_line(&mut self) -> bool {
+        self.options
+            .controls(&self.cancel)
+            .pulse_reset_line(&mut self.port)
     }
 
     /// Opens the port again after an error.

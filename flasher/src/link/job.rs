@@ -16,7 +16,7 @@ const SLOWEST_CARD: f64 = 16.0 * 1024.0;
 const CARD_PATIENCE: Duration = Duration::from_secs(10);
 
 #[derive(Debug)]
-pub enum Job {
+pub enum CardJob {
     Open,
     Write {
         area: Area,
@@ -51,14 +51,14 @@ pub struct Packed<'a> {
     pub request: Request,
     pub data: Cow<'a, [u8]>,
     /// What did not fit, and is now a job of its own.
-    pub rest: Option<Job>,
+    pub rest: Option<CardJob>,
 }
 
 fn span(offset: u64, length: usize) -> Range<u64> {
     offset..offset.saturating_add(length as u64)
 }
 
-impl Job {
+impl CardJob {
     /// The bytes that it reads and those that it writes.
     pub fn touches(&self) -> (Range<u64>, Range<u64>) {
         match self {
@@ -189,7 +189,7 @@ fn pack_write(area: Area, offset: u64, bytes: &mut Vec<u8>, limit: usize) -> Pac
         }
     }
     let length = first(size).len();
-    let rest = (length < bytes.len()).then(|| Job::Write {
+    let rest = (length < bytes.len()).then(|| CardJob::Write {
         area,
         offset: span(offset, length).end,
         bytes: bytes.split_off(length),

@@ -13,6 +13,7 @@
 
 mod client;
 mod connect;
+mod connection;
 mod console;
 mod error;
 mod framed;
@@ -21,7 +22,6 @@ mod log;
 mod port;
 mod recover;
 mod rom;
-mod session;
 #[cfg(test)]
 mod tests;
 mod transport;

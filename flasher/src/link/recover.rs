@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 use cartbench_protocol::line::{NOISE_MS, START_BAUD, TRIAL_MS};
 use cartbench_protocol::{Greeting, Reply, Request};
 
+use super::connection::{Connection, TICK};
 use super::error::LinkError;
-use super::session::{Session, TICK};
 use crate::{Error, Result};
 
 /// The fastest rate that is tried unless the user names one.
@@ -21,7 +21,8 @@ const REOPEN_PATIENCE: Duration = Duration::from_secs(4);
 const MAX_RECOVERIES: u32 = 5;
 
 /// Why work cannot simply go on.
-pub enum Trouble {
+#[derive(Debug)]
+pub enum Disruption {
     /// The transport failed.
     Lost(Error),
     /// Nothing has been heard since then.
@@ -33,25 +34,25 @@ pub enum Trouble {
     Fatal(Error),
 }
 
-impl From<LinkError> for Trouble {
+impl From<LinkError> for Disruption {
     fn from(error: LinkError) -> Self {
         Self::Fatal(error.into())
     }
 }
 
-impl Session {
-    /// The error for trouble that is not to be recovered from.
-    pub fn give_up(&mut self, trouble: Trouble) -> Error {
+impl Connection {
+    /// The error for disruption that is not to be recovered from.
+    pub fn give_up(&mut self, disruption: Disruption) -> Error {
         let port = self.port();
-        match trouble {
-            Trouble::Lost(error) | Trouble::Fatal(error) => error,
-            Trouble::Silent(since) => LinkError::Silent {
+        match disruption {
+            Disruption::Lost(error) | Disruption::Fatal(error) => error,
+            Disruption::Silent(since) => LinkError::Silent {
                 port,
                 waited: since.elapsed(),
             }
             .into(),
-            Trouble::Noisy => LinkError::Noisy(port).into(),
-            Trouble::Forgotten => match (self.greeting, self.hello(FALLBACK_PATIENCE)) {
+            Disruption::Noisy => LinkError::Noisy(port).into(),
+            Disruption::Forgotten => match (self.greeting, self.hello(FALLBACK_PATIENCE)) {
                 (Some(ours), Ok(Some(theirs))) if ours.board != theirs.board => {
                     let (expected, found) = (ours.board.to_string(), theirs.board);
                     LinkError::WrongBoard {
@@ -66,7 +67,7 @@ impl Session {
         }
     }
 
-    pub fn hello(&mut self, patience: Duration) -> Result<Option<Greeting>, Trouble> {
+    pub fn hello(&mut self, patience: Duration) -> Result<Option<Greeting>, Disruption> {
         // A stub that is new to the session has no record of them.
         self.abandon_jobs();
         Ok(match self.call(Request::Hello, &[], patience)? {
@@ -76,7 +77,7 @@ impl Session {
     }
 
     /// Moves both ends from the starting rate to the fastest that works, `fastest` at most.
-    pub fn negotiate(&mut self, fastest: u32) -> Result<(), Trouble> {
+    pub fn negotiate(&mut self, fastest: u32) -> Result<(), Disruption> {
         if self.transport.traffic().baud.is_none() || fastest == START_BAUD {
             return Ok(());
         }
@@ -88,17 +89,18 @@ impl Session {
             if self.try_rate(rate)? {
                 break;
             }
+            log::debug!("{rate} baud does not work");
             self.failed_rates.push(rate);
         }
         Ok(())
     }
 
-    fn try_rate(&mut self, rate: u32) -> Result<bool, Trouble> {
+    fn try_rate(&mut self, rate: u32) -> Result<bool, Disruption> {
         let start = Instant::now();
         match self.call(Request::SetBaud(rate), &[], FALLBACK_PATIENCE * 2)? {
             Some((Reply::Done, _)) => {}
             Some(_) => return Ok(false),
-            None => return Err(Trouble::Silent(start)),
+            None => return Err(Disruption::Silent(start)),
         }
         if self.transport.set_baud(rate) {
             let every_byte: Vec<u8> = (0..=255).collect();
@@ -111,13 +113,13 @@ impl Session {
         if self.fall_back(FALLBACK_PATIENCE * 2)? {
             Ok(false)
         } else {
-            Err(Trouble::Silent(start))
+            Err(Disruption::Silent(start))
         }
     }
 
     /// Returns to the starting rate, and says whether the stub answers there. One that can still
     /// hear us obeys the request; to any other it is noise, which has the same effect.
-    fn fall_back(&mut self, patience: Duration) -> Result<bool, Trouble> {
+    fn fall_back(&mut self, patience: Duration) -> Result<bool, Disruption> {
         self.transport.set_baud(START_BAUD);
         Ok(self
             .call(Request::SetBaud(START_BAUD), &[], patience)?
@@ -125,28 +127,32 @@ impl Session {
     }
 
     /// Finds the same stub again, in the same session, or says why not.
-    pub fn recover(&mut self, mut trouble: Trouble) -> Result<()> {
+    pub fn recover(&mut self, mut disruption: Disruption) -> Result<()> {
         while self.transport.is_line() && self.recoveries_in_a_row < MAX_RECOVERIES {
             self.recoveries_in_a_row += 1;
-            let found = match trouble {
-                Trouble::Lost(_) => self.reopen().and_then(|open| Ok(open && self.find_stub()?)),
-                Trouble::Silent(_) => self.find_stub(),
-                Trouble::Noisy => self.slow_down(),
-                Trouble::Forgotten | Trouble::Fatal(_) => break,
+            log::debug!(
+                "recovery {} of {MAX_RECOVERIES}, from {disruption:?}",
+                self.recoveries_in_a_row
+            );
+            let found = match disruption {
+                Disruption::Lost(_) => self.reopen().and_then(|open| Ok(open && self.find_stub()?)),
+                Disruption::Silent(_) => self.find_stub(),
+                Disruption::Noisy => self.slow_down(),
+                Disruption::Forgotten | Disruption::Fatal(_) => break,
             };
             match found {
                 Ok(true) => return Ok(()),
                 Ok(false) => break,
-                Err(next) => trouble = next,
+                Err(next) => disruption = next,
             }
         }
-        Err(self.give_up(trouble))
+        Err(self.give_up(disruption))
     }
 
-    fn reopen(&mut self) -> Result<bool, Trouble> {
+    fn reopen(&mut self) -> Result<bool, Disruption> {
         let start = Instant::now();
         while start.elapsed() < REOPEN_PATIENCE {
-            self.cancel.check().map_err(Trouble::Fatal)?;
+            self.cancel.check().map_err(Disruption::Fatal)?;
             thread::sleep(TICK * 5);
             if self.transport.reopen() {
                 return Ok(true);
@@ -156,7 +162,7 @@ impl Session {
     }
 
     /// Pings at the rate in use, then at the starting rate, to which the stub may have gone back.
-    fn find_stub(&mut self) -> Result<bool, Trouble> {
+    fn find_stub(&mut self) -> Result<bool, Disruption> {
         let rate = self.transport.traffic().baud.unwrap_or(START_BAUD);
         let patience = self.answer_time(0) * 2 + TICK * 20;
         if rate != START_BAUD && self.call(Request::Echo, &[], patience)?.is_some() {
@@ -171,7 +177,7 @@ impl Session {
         self.negotiate(rate).map(|()| true)
     }
 
-    fn slow_down(&mut self) -> Result<bool, Trouble> {
+    fn slow_down(&mut self) -> Result<bool, Disruption> {
         let Some(rate) = self
             .transport
             .traffic()

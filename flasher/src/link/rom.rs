@@ -3,9 +3,11 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
+use cartbench_support::console::CHIP_ID;
+
+use super::connection::TICK;
 use super::error::LinkError;
 use super::port::Port;
-use super::session::TICK;
 use crate::{Error, Result};
 
 pub const SYNC: u8 = 0x7F;
@@ -17,7 +19,6 @@ const READ_MEMORY: u8 = 0x11;
 const GO: u8 = 0x21;
 const WRITE_MEMORY: u8 = 0x31;
 
-const STM32H743: u16 = 0x450;
 const BLOCK: usize = 256;
 const ATTEMPTS: usize = 5;
 const ANSWER_WAIT: Duration = Duration::from_secs(2);
@@ -50,7 +51,7 @@ impl<'a> Rom<'a> {
         rom.version = version[0];
         let [_, high, low] = rom.retry("does not give the chip's id", |rom| rom.query(GET_ID))?;
         match u16::from_be_bytes([high, low]) {
-            STM32H743 => Ok(rom),
+            CHIP_ID => Ok(rom),
             id => Err(LinkError::WrongChip {
                 port: rom.port.name().to_owned(),
                 id,
@@ -65,6 +66,10 @@ impl<'a> Rom<'a> {
             let mut block = block.to_vec();
             block.resize(block.len().next_multiple_of(4), 0);
             let last = (block.len() - 1) as u8;
+            log::debug!(
+                "ROM: write and read back {} bytes at {address:#010x}",
+                block.len()
+            );
             let data = [&[last], &block[..]].concat();
             self.retry(
                 &format!("does not take the stub's bytes at {address:#010x}"),
@@ -88,6 +93,7 @@ impl<'a> Rom<'a> {
     pub fn go(mut self, address: u32) -> Result<()> {
         let what = format!("does not start the stub at {address:#010x}");
         let started = self.retry(&what, |rom| {
+            log::debug!("ROM: go to {address:#010x}");
             rom.port.write(&[GO, !GO])?;
             // If only the first ACK is missing, the ROM is waiting for the address.
             let refused = rom.take(1, ANSWER_WAIT)? == [NACK];
@@ -98,10 +104,11 @@ impl<'a> Rom<'a> {
     }
 
     fn retry<T>(&mut self, what: &str, step: impl Fn(&mut Self) -> Result<Option<T>>) -> Result<T> {
-        for _ in 0..ATTEMPTS {
+        for attempt in 1..=ATTEMPTS {
             if let Some(value) = step(self)? {
                 return Ok(value);
             }
+            log::debug!("ROM: {what}, in try {attempt} of {ATTEMPTS}");
             self.synchronise()?;
         }
         Err(self.failed(what))
@@ -118,7 +125,9 @@ impl<'a> Rom<'a> {
             let start = Instant::now();
             while !self.take(1, TICK * 5)?.is_empty() && start.elapsed() < ANSWER_WAIT {}
             self.port.write(&[SYNC])?;
-            if let [ACK | NACK] = self.take(1, SYNC_WAIT)?[..] {
+            let answer = self.take(1, SYNC_WAIT)?;
+            log::debug!("ROM: sync, answered {answer:02x?}");
+            if let [ACK | NACK] = answer[..] {
                 return Ok(());
             }
         }
@@ -131,6 +140,7 @@ impl<'a> Rom<'a> {
             return Ok(None);
         }
         let answer = self.take(4, ANSWER_WAIT)?;
+        log::debug!("ROM: command {command:#04x}, answered {answer:02x?}");
         Ok(answer
             .strip_suffix(&[ACK])
             .and_then(|bytes| bytes.try_into().ok()))
@@ -148,7 +158,15 @@ impl<'a> Rom<'a> {
 
     fn acknowledged(&mut self, bytes: &[u8]) -> Result<bool> {
         self.port.write(bytes)?;
-        Ok(self.take(1, ANSWER_WAIT)? == [ACK])
+        let answer = self.take(1, ANSWER_WAIT)?;
+        if answer != [ACK] {
+            let start = &bytes[..bytes.len().min(5)];
+            log::debug!(
+                "ROM: {} bytes from {start:02x?} were answered {answer:02x?}",
+                bytes.len()
+            );
+        }
+        Ok(answer == [ACK])
     }
 
     /// `count` bytes, or as many as come in time.

@@ -4,7 +4,7 @@ use std::thread;
 use std::time::Duration;
 
 use super::port::{ModemLine, Port};
-use crate::{Cancel, Hooks, Result};
+use crate::{Cancel, Hooks, ResetStrategy, Result};
 
 const RESET_PULSE: Duration = Duration::from_millis(50);
 /// The chip samples BOOT0 as it leaves reset, which a capacitor on NRST delays.
@@ -79,19 +79,24 @@ impl Controls<'_> {
 
     /// Resets the board, and says whether there was a way to try.
     pub fn reset(&self, port: &mut Port) -> Result<bool> {
-        if self.hooks.reset_board(self.cancel)? {
-            return Ok(true);
-        }
+        let mut line = || Ok(self.pulse_reset_line(port));
+        let used = ResetStrategy::first_of(self.hooks, self.cancel, None, Some(&mut line))?;
+        Ok(used.is_some())
+    }
+
+    /// False if the port has no such line.
+    pub fn pulse_reset_line(&self, port: &mut Port) -> bool {
         let has_line = port.drive(self.wiring.reset, true);
         if has_line {
             thread::sleep(RESET_PULSE);
             port.drive(self.wiring.reset, false);
         }
-        Ok(has_line)
+        has_line
     }
 
     /// Resets with BOOT0 high, then lowers it so that the next reset starts the console.
     pub fn enter_bootloader(&self, port: &mut Port) -> Result<()> {
+        log::debug!("resetting with BOOT0 high, for the ROM bootloader");
         match &self.hooks.boot0_on {
             Some(hook) => hook.run(self.cancel)?,
             None => _ = port.drive(self.wiring.boot0, true),

@@ -94,8 +94,8 @@ impl Plan {
         let (mut sent, mut moved) = (self.header_bytes, 0);
         for step in &self.steps.0 {
             match step {
-                Step::Send { part, .. } => sent += size(part),
-                Step::Copy { length, .. } => moved += length,
+                PlanStep::Send { part, .. } => sent += size(part),
+                PlanStep::Copy { length, .. } => moved += length,
                 _ => {}
             }
         }
@@ -105,12 +105,12 @@ impl Plan {
 
     /// Every byte range of the card that will be written, ascending.
     pub fn writes(&self) -> Vec<Range<u64>> {
-        merged(self.steps.0.iter().filter_map(Step::written).collect())
+        merged(self.steps.0.iter().filter_map(PlanStep::written).collect())
     }
 }
 
 #[derive(Debug)]
-pub(crate) enum Step {
+pub(crate) enum PlanStep {
     /// Writes sectors that the plan made: tables, directories, marks, the header.
     Patch {
         offset: u64,
@@ -139,7 +139,7 @@ pub(crate) enum Step {
     MayHold(Holding),
 }
 
-impl Step {
+impl PlanStep {
     pub fn written(&self) -> Option<Range<u64>> {
         let (start, length) = match self {
             Self::Patch { offset, bytes } => (*offset, bytes.len() as u64),
@@ -153,21 +153,21 @@ impl Step {
 }
 
 #[derive(Debug, Default)]
-pub(crate) struct Steps(pub Vec<Step>);
+pub(crate) struct Steps(pub Vec<PlanStep>);
 
 impl Steps {
-    pub fn push(&mut self, step: Step) {
+    pub fn push(&mut self, step: PlanStep) {
         self.0.push(step);
     }
 
     pub fn patch(&mut self, offset: u64, bytes: Vec<u8>) {
-        self.push(Step::Patch { offset, bytes });
+        self.push(PlanStep::Patch { offset, bytes });
     }
 
     /// A patch that is on the medium before anything after it starts.
     pub fn patch_durably(&mut self, offset: u64, bytes: Vec<u8>) {
         self.patch(offset, bytes);
-        self.push(Step::Flush);
+        self.push(PlanStep::Flush);
     }
 }
 

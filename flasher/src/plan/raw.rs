@@ -1,10 +1,10 @@
 //! The plan for a raw region: invalidate the header, write the rest, verify, write the header.
 
-use super::{Holding, Options, Plan, Search, Step, Steps};
+use super::{Holding, Options, Plan, PlanStep, Search, Steps};
 use crate::extents::{Extents, size, slice};
+use crate::flash_error::FlashError;
 use crate::image::{self, HEADER, Image};
 use crate::layout::read_one;
-use crate::problem::Problem;
 use crate::region::Region;
 use crate::{Flasher, Result, SECTOR};
 
@@ -16,7 +16,7 @@ pub(crate) fn plan(
 ) -> Result<Plan> {
     let (needed, room) = (image.length(), size(&region.bytes));
     if needed > room {
-        return Err(Problem::DoesNotFit { needed, room }.into());
+        return Err(FlashError::DoesNotFit { needed, room }.into());
     }
     let start = region.bytes.start;
     let written = start..start + needed;
@@ -63,19 +63,19 @@ pub(crate) fn plan(
 
     let mut steps = Steps::default();
     if image::is_cart(old_header) {
-        steps.push(Step::MayHold(Holding::OldOrNone));
+        steps.push(PlanStep::MayHold(Holding::OldOrNone));
         steps.patch_durably(start, image::unfinished_mark());
         // A worn card may drop that write, and would then show the old header over a mixture.
-        steps.push(Step::CheckPatches);
-        steps.push(Step::MayHold(Holding::NoCart));
+        steps.push(PlanStep::CheckPatches);
+        steps.push(PlanStep::MayHold(Holding::NoCart));
     } else {
-        steps.push(Step::MayHold(Holding::NoCart));
+        steps.push(PlanStep::MayHold(Holding::NoCart));
         steps.patch_durably(start, image::unfinished_mark());
     }
     search.finish(&mut steps, &after_end);
-    steps.push(Step::Flush);
-    steps.push(Step::CheckCart { from: HEADER });
-    steps.push(Step::MayHold(Holding::NoneOrNew));
+    steps.push(PlanStep::Flush);
+    steps.push(PlanStep::CheckCart { from: HEADER });
+    steps.push(PlanStep::MayHold(Holding::NoneOrNew));
     steps.patch_durably(start + SECTOR, slice(cart, &(SECTOR..HEADER)).to_vec());
     steps.patch_durably(start, slice(cart, &(0..SECTOR)).to_vec());
     plan.steps = steps;

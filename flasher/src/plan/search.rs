@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::moves::{self, Move};
 use super::rolling::{Finder, Guess};
-use super::{Step, Steps};
+use super::{PlanStep, Steps};
 use crate::extents::{Extents, merged, pieces, size, slice};
 use crate::image::HEADER;
 use crate::{Flasher, Phase, Result, SECTOR};
@@ -232,11 +232,11 @@ impl<'a> Search<'a> {
             from, to, length, ..
         } in ordered
         {
-            steps.push(Step::Copy { from, to, length });
+            steps.push(PlanStep::Copy { from, to, length });
         }
         for part in merged(sent) {
             for (position, run) in self.destination.map(part) {
-                steps.push(Step::Send {
+                steps.push(PlanStep::Send {
                     offset: run.start,
                     part: position..position + size(&run),
                     after_end: after_end.to_vec(),

@@ -18,9 +18,10 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use cartbench_protocol::{BoardId, mailbox as layout};
+use cartbench_support::console::{CHIP_ID, UNIQUE_ID_ADDRESS};
 
+use crate::flash_error::FlashError;
 use crate::link::Client;
-use crate::problem::Problem;
 use crate::{BoardProfile, Cancel, Result, StubImage};
 use error::ProbeError;
 pub use mailbox::Mailbox;
@@ -28,8 +29,6 @@ pub use open::{ProbeInfo, list};
 use worker::{Wire, Worker};
 
 const DBGMCU_IDC: u32 = 0x5C00_1000;
-const UNIQUE_ID: u32 = 0x1FF1_E800;
-const STM32H743: u32 = 0x450;
 const HALT_PATIENCE: Duration = Duration::from_secs(1);
 /// The stub needs milliseconds, even to give up on a crystal. An emulated core needs far longer.
 const START_PATIENCE: Duration = Duration::from_secs(8);
@@ -87,6 +86,8 @@ impl Probe {
 
     fn start(options: &ProbeOptions, under_reset: bool, cancel: &Cancel) -> Result<Self> {
         let chosen = open::choose(options.selector.as_deref())?;
+        let (name, speed) = (&chosen.name, options.speed_khz);
+        log::debug!("probe {name}: attaching (kHz {speed:?}, under reset {under_reset})");
         Ok(Self {
             worker: Worker::start(chosen, options.speed_khz, under_reset, cancel),
             image: StubImage::new(&options.profile),
@@ -96,7 +97,7 @@ impl Probe {
     fn check_chip(&mut self) -> Result<()> {
         self.worker
             .call(|wire| match wire.read_word(DBGMCU_IDC)? & 0xFFF {
-                STM32H743 => Ok(()),
+                id if id == u32::from(CHIP_ID) => Ok(()),
                 id => Err(ProbeError::WrongChip {
                     probe: wire.name(),
                     id,
@@ -110,12 +111,12 @@ impl Probe {
             return Ok(());
         };
         let mut id = BoardId([0; 12]);
-        id.0.copy_from_slice(&self.read(UNIQUE_ID, size_of::<BoardId>())?);
+        id.0.copy_from_slice(&self.read(UNIQUE_ID_ADDRESS, size_of::<BoardId>())?);
         let found = id.to_string();
         if expected.trim().eq_ignore_ascii_case(&found) {
             return Ok(());
         }
-        Err(Problem::WrongBoard { expected, found }.into())
+        Err(FlashError::WrongBoard { expected, found }.into())
     }
 
     /// The probe's selector.
@@ -149,6 +150,7 @@ impl Probe {
 
     /// Resets the chip into its own firmware.
     pub fn reset(&mut self) -> Result<()> {
+        log::debug!("probe: resetting the chip");
         self.worker
             .call(|wire| wire.step(|| "reset the chip".into(), |core| core.reset()))
     }
@@ -156,6 +158,10 @@ impl Probe {
     /// Resets and halts the chip, writes the stub to RAM and reads it back. Returns its size.
     pub fn load_stub(&mut self) -> Result<usize> {
         let image = self.image.clone();
+        log::debug!(
+            "probe: resetting and halting, to load {} bytes of stub",
+            image.bytes().len()
+        );
         self.worker.call(move |wire| {
             let action = || "reset and halt the chip".into();
             wire.step(action, |core| core.reset_and_halt(HALT_PATIENCE))?;
@@ -177,6 +183,7 @@ impl Probe {
     pub fn start_stub(mut self) -> Result<Mailbox> {
         let vectors = self.image.bytes().as_chunks().0;
         let [stack, entry] = [vectors[0], vectors[1]].map(u32::from_le_bytes);
+        log::debug!("probe: starting the stub at {entry:#010x}, with its stack at {stack:#010x}");
         self.worker.call(move |wire| {
             wire.step(
                 || "start the stub".into(),

@@ -97,6 +97,7 @@ impl Chosen {
         } else {
             probe.attach_with_registry(CHIP, Permissions::new(), &self.registry)
         };
+        let session = session.inspect_err(|error| log::debug!("probe: no chip: {error:?}"));
         session.map_err(|error| ProbeError::NoTarget {
             probe: name(),
             cause: root_cause(&error),

@@ -23,7 +23,7 @@ const FAREWELL: Duration = Duration::from_secs(2);
 /// Bytes between two signs of progress.
 const STRIDE: usize = 4096;
 
-type Job = Box<dyn FnOnce(&mut Wire) -> Result<(), ProbeError> + Send>;
+type ProbeCall = Box<dyn FnOnce(&mut Wire) -> Result<(), ProbeError> + Send>;
 
 struct Shared {
     name: String,
@@ -89,6 +89,7 @@ impl Wire<'_> {
     }
 
     fn failed(&self, action: String, error: &probe_rs::Error) -> ProbeError {
+        log::debug!("probe: failed to {action}: {error:?}");
         ProbeError::Failed {
             probe: self.name(),
             action,
@@ -113,7 +114,7 @@ fn strides(address: u32, length: usize) -> impl Iterator<Item = (u64, std::ops::
 }
 
 pub struct Worker {
-    jobs: Option<Sender<Job>>,
+    jobs: Option<Sender<ProbeCall>>,
     /// Disconnects when the thread has let go of the probe.
     ended: Receiver<()>,
     stalled: bool,
@@ -219,7 +220,7 @@ impl Worker {
     }
 }
 
-fn serve(session: &mut probe_rs::Session, queue: Receiver<Job>, shared: &Shared) {
+fn serve(session: &mut probe_rs::Session, queue: Receiver<ProbeCall>, shared: &Shared) {
     let served = session
         .core(0)
         .map_err(|error| ProbeError::NoTarget {

@@ -3,11 +3,11 @@
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use cartbench_cart::Cart;
+use cartbench_support::{Result, sha256};
 use sha2::{Digest, Sha256};
 
 use crate::driver::Saved;
-use crate::runner::{Subject, sha256};
-use crate::{Error, ErrorKind, Result};
+use crate::suites::Subject;
 
 /// The one id under which every cart is tested on a board. The launcher has room for 12 ids and
 /// never forgets one, and saves are kept by id.
@@ -49,8 +49,7 @@ impl Instrumented {
             TEST_CART_ID,
             &source,
             "@cartbench-agent.lua",
-        )
-        .map_err(|error| Error::of(ErrorKind::Usage, &error))?;
+        )?;
         Ok(Self {
             sha256: sha256(cart.bytes()),
             cart,

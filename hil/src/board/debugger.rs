@@ -2,22 +2,19 @@
 
 use std::path::Path;
 
-#[cfg(feature = "probe")]
-use cartbench_flasher::probe::Probe;
-use cartbench_flasher::{Cancel, Target};
+use cartbench_flasher::Station;
+use cartbench_support::console::{
+    FRAME_BUFFER_REGISTER, HEIGHT, LUA_HEAP_ADDRESS, LUA_HEAP_SIZE, WIDTH,
+};
+use cartbench_support::{Problem, Result};
 use elf::ElfBytes;
 use elf::endian::LittleEndian;
 
 use super::agent::{self, Nonce};
 use super::error::BoardError;
-use crate::screen::{HEIGHT, Screen, WIDTH};
-use crate::{Error, Result};
+use crate::screen::Screen;
 
-const LUA_HEAP: u32 = 0xD1C6_5000;
-const LUA_HEAP_SIZE: u32 = 2 << 20;
-const SCAN_SIZE: u32 = 16 << 10;
-/// LTDC_L2CFBAR: the address of the frame buffer that the second layer shows.
-const VISIBLE_BUFFER: u32 = 0x5000_112C;
+const SCAN_SIZE: usize = 16 << 10;
 
 /// The variables through which a debug build launches a cart.
 #[derive(Clone, Copy)]
@@ -32,7 +29,8 @@ pub struct LaunchVariables {
 impl LaunchVariables {
     pub fn read(firmware: &Path) -> Result<Self> {
         let invalid = |cause: String| BoardError::Firmware(firmware.to_owned(), cause);
-        let bytes = std::fs::read(firmware).map_err(|error| Error::cannot_read(firmware, error))?;
+        let bytes =
+            std::fs::read(firmware).map_err(|error| Problem::cannot_read(firmware, &error))?;
         let tables =
             ElfBytes::<LittleEndian>::minimal_parse(&bytes).and_then(|elf| elf.symbol_table());
         let tables =
@@ -56,133 +54,79 @@ impl LaunchVariables {
             selected: find("s_selected_index")?,
         })
     }
-}
-
-pub struct Debugger {
-    probe: Probe,
-    /// Where the last mailbox was, and the next most likely is.
-    mailbox: Option<u32>,
-    bell: u8,
-}
-
-impl Debugger {
-    pub fn attach(target: &Target, cancel: &Cancel) -> Result<Self> {
-        Ok(Self {
-            probe: attach(target, cancel)?,
-            mailbox: None,
-            bell: 0,
-        })
-    }
-
-    pub fn reset(&mut self) -> Result<()> {
-        Ok(self.probe.reset()?)
-    }
 
     /// Asks the launcher to run the cart in `slot` once, and for good.
-    pub fn launch(&mut self, variables: LaunchVariables, slot: u32) -> Result<()> {
-        let LaunchVariables {
-            selected,
-            target,
-            dwell,
-            command,
-            ..
-        } = variables;
+    pub fn launch<G>(self, station: &mut Station<G>, slot: u32) -> Result<()> {
         for (address, value) in [
-            (selected, slot),
-            (target, 1),
-            (dwell, i32::MAX as u32),
-            (command, 1),
+            (self.selected, slot),
+            (self.target, 1),
+            (self.dwell, i32::MAX as u32),
+            (self.command, 1),
         ] {
-            self.probe.write(address, &value.to_le_bytes())?;
+            station.write_memory(address, &value.to_le_bytes())?;
         }
         Ok(())
     }
 
     /// Whether the last launch is over, as it is at once if its slot does not hold the cart.
-    pub fn launch_is_over(&mut self, variables: LaunchVariables) -> Result<bool> {
-        Ok(self.word(variables.command)? == 0 && self.word(variables.state)? == 0)
+    pub fn is_launch_over<G>(self, station: &mut Station<G>) -> Result<bool> {
+        Ok(word(station, self.command)? == 0 && word(station, self.state)? == 0)
     }
+}
 
+/// The string in the Lua heap through which the agent takes commands.
+#[derive(Default)]
+pub struct Mailbox {
+    /// Where the last one was, and the next most likely is.
+    address: Option<u32>,
+    bell: u8,
+}
+
+impl Mailbox {
     /// Writes a command and rings. False if that launch's mailbox is not in the heap.
-    pub fn post(&mut self, nonce: Nonce, body: &[u8]) -> Result<bool> {
-        let Some(mailbox) = self.find(&agent::mailbox_mark(nonce))? else {
+    pub fn post<G>(&mut self, station: &mut Station<G>, nonce: Nonce, body: &[u8]) -> Result<bool> {
+        let Some(mailbox) = self.find(station, &agent::mailbox_mark(nonce))? else {
             return Ok(false);
         };
         // Never 0, which a new mailbox holds.
         self.bell = self.bell % u8::MAX + 1;
-        self.probe.write(mailbox + agent::BODY, body)?;
-        self.probe
-            .write(mailbox + agent::BELL, &u32::from(self.bell).to_le_bytes())?;
+        station.write_memory(mailbox + agent::BODY, body)?;
+        station.write_memory(mailbox + agent::BELL, &u32::from(self.bell).to_le_bytes())?;
         Ok(true)
     }
 
     /// Looks before every write, since a cart that restarts itself frees its mailbox.
-    fn find(&mut self, mark: &[u8]) -> Result<Option<u32>> {
-        if let Some(address) = self.mailbox
-            && self.probe.read(address, mark.len())? == mark
+    fn find<G>(&mut self, station: &mut Station<G>, mark: &[u8]) -> Result<Option<u32>> {
+        if let Some(address) = self.address
+            && station.read_memory(address, mark.len())? == mark
         {
             return Ok(Some(address));
         }
-        for offset in (0..LUA_HEAP_SIZE).step_by(SCAN_SIZE as usize) {
-            let length = (SCAN_SIZE + mark.len() as u32).min(LUA_HEAP_SIZE - offset);
-            let bytes = self.probe.read(LUA_HEAP + offset, length as usize)?;
+        for offset in (0..LUA_HEAP_SIZE).step_by(SCAN_SIZE) {
+            let start = LUA_HEAP_ADDRESS + offset as u32;
+            let bytes =
+                station.read_memory(start, (SCAN_SIZE + mark.len()).min(LUA_HEAP_SIZE - offset))?;
             if let Some(found) = bytes.windows(mark.len()).position(|window| window == mark) {
-                self.mailbox = Some(LUA_HEAP + offset + found as u32);
-                return Ok(self.mailbox);
+                self.address = Some(start + found as u32);
+                return Ok(self.address);
             }
         }
         Ok(None)
     }
-
-    /// Halts the core meanwhile, so the picture is whole and the cart's time stands still.
-    pub fn screen(&mut self) -> Result<Screen> {
-        let buffer = self.word(VISIBLE_BUFFER)?;
-        Ok(Screen::from_bgra(
-            &self.probe.read_halted(buffer, WIDTH * HEIGHT * 4)?,
-        ))
-    }
-
-    fn word(&mut self, address: u32) -> Result<u32> {
-        let bytes = self.probe.read(address, 4)?;
-        Ok(bytes
-            .iter()
-            .rev()
-            .fold(0, |word, &byte| word << 8 | u32::from(byte)))
-    }
 }
 
-#[cfg(feature = "probe")]
-fn attach(target: &Target, cancel: &Cancel) -> Result<Probe> {
-    Ok(Probe::attach(
-        &target.probe_options().unwrap_or_default(),
-        cancel,
-    )?)
+/// Halts the core meanwhile, so the picture is whole and the cart's time stands still.
+pub fn screen<G>(station: &mut Station<G>) -> Result<Screen> {
+    let buffer = word(station, FRAME_BUFFER_REGISTER)?;
+    Ok(Screen::from_bgra(
+        &station.read_memory_halted(buffer, WIDTH * HEIGHT * 4)?,
+    ))
 }
 
-#[cfg(not(feature = "probe"))]
-fn attach(_: &Target, _: &Cancel) -> Result<Probe> {
-    Err(BoardError::NoProbeSupport.into())
-}
-
-/// A build without probe support never has one.
-#[cfg(not(feature = "probe"))]
-enum Probe {}
-
-#[cfg(not(feature = "probe"))]
-impl Probe {
-    fn reset(&mut self) -> Result<()> {
-        match *self {}
-    }
-
-    fn read(&mut self, _: u32, _: usize) -> Result<Vec<u8>> {
-        match *self {}
-    }
-
-    fn read_halted(&mut self, _: u32, _: usize) -> Result<Vec<u8>> {
-        match *self {}
-    }
-
-    fn write(&mut self, _: u32, _: &[u8]) -> Result<()> {
-        match *self {}
-    }
+fn word<G>(station: &mut Station<G>, address: u32) -> Result<u32> {
+    let bytes = station.read_memory(address, 4)?;
+    Ok(bytes
+        .iter()
+        .rev()
+        .fold(0, |word, &byte| word << 8 | u32::from(byte)))
 }

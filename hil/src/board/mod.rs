@@ -1,7 +1,11 @@
 //! Tests on a console with unmodified firmware.
+//!
+//! A [`Board`] is claimed as a `Rig`, which flashes the cart with our agent in front and launches
+//! it. For each test an `AgentClient` talks to that agent, and a `BoardDriver` puts the test's
+//! steps into its terms.
 
 mod agent;
-mod conversation;
+mod agent_client;
 mod debugger;
 mod driver;
 mod error;
@@ -9,17 +13,18 @@ mod rig;
 mod widgets;
 
 use std::any::Any;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use cartbench_flasher::{Cancel, Target};
+use cartbench_flasher::{Cancel, Observer, Station, Target};
+use cartbench_support::{Problem, codes};
 
+pub(crate) use self::agent_client::AgentClient;
 pub(crate) use self::driver::BoardDriver;
 use self::error::BoardError;
 pub(crate) use self::rig::Rig;
-use crate::runner::Event;
-use crate::{Result, Settings};
-
-const LOCK_POLL: Duration = Duration::from_millis(100);
+use crate::error::Result;
+use crate::event::Event;
+use crate::settings::Settings;
 
 type Attach = Box<dyn FnOnce(Target) -> Result<Attachment> + Send>;
 
@@ -79,30 +84,56 @@ impl Board {
         cancel: &Cancel,
         wanted: impl Fn() -> bool,
         tell: &'a dyn Fn(Event),
-    ) -> Result<Option<Rig<'a>>> {
-        let started = Instant::now();
-        let mut has_told = false;
-        let lock = loop {
-            cancel.check()?;
-            if !wanted() {
-                return Ok(None);
-            }
-            if let Some(lock) = self.target.try_lock()? {
-                break lock;
-            }
-            if started.elapsed() >= settings.lock_wait {
-                return Err(BoardError::Locked(settings.lock_wait).into());
-            }
-            if !std::mem::replace(&mut has_told, true) {
+    ) -> Result<Option<Rig<'a>>, Problem> {
+        if !wanted() {
+            return Ok(None);
+        }
+        let (name, started, mut has_told) = (self.name().to_owned(), Instant::now(), false);
+        let mut waits = || {
+            let waits = wanted() && started.elapsed() < settings.lock_wait;
+            if waits && !std::mem::replace(&mut has_told, true) {
                 tell(Event::Note(format!(
-                    "{} is locked by another run; waiting",
-                    self.name()
+                    "{name} is locked by another command; waiting"
                 )));
             }
-            std::thread::sleep(LOCK_POLL);
+            waits
         };
-        let mut attachment = (self.attach)(self.target)?;
-        attachment.guard = Box::new((attachment.guard, lock));
-        Rig::new(attachment, settings.board_timeout, cancel.clone(), tell).map(Some)
+        let mut is_blank = false;
+        let attach = |target| {
+            let attachment = (self.attach)(target)?;
+            is_blank = attachment.is_blank;
+            Ok((attachment.target, attachment.guard))
+        };
+        let mut observer = Teller {
+            board: &name,
+            tell,
+            waits: &mut waits,
+        };
+        match Station::claim_with(self.target, cancel, &mut observer, attach) {
+            Ok(station) => Rig::new(station, is_blank, settings.board_timeout, tell).map(Some),
+            Err(problem) if !problem.is(codes::TARGET_LOCKED) => Err(problem),
+            Err(_) if wanted() => Err(BoardError::Locked(settings.lock_wait).into()),
+            Err(_) => Ok(None),
+        }
+    }
+}
+
+/// Passes a station's warnings on to the run.
+struct Teller<'a> {
+    board: &'a str,
+    tell: &'a dyn Fn(Event),
+    waits: &'a mut dyn FnMut() -> bool,
+}
+
+impl Observer for Teller<'_> {
+    fn waits_for_lock(&mut self) -> bool {
+        (self.waits)()
+    }
+
+    fn warning(&mut self, warning: Problem) {
+        (self.tell)(Event::Warning {
+            board: self.board.to_owned(),
+            error: warning.into(),
+        });
     }
 }

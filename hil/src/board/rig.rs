@@ -1,266 +1,187 @@
-//! A board's wires: power, card, reset, UART and probe.
+//! A station that is set up for tests: the cart with its agent on the card, and a way to launch it.
 
-use std::collections::VecDeque;
+use std::any::Any;
 use std::sync::Arc;
-use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use cartbench_flasher::link::{self, ConsolePort, Entry};
-use cartbench_flasher::{Access, Cancel, Flasher, Options, Target};
+use cartbench_flasher::link::Entry;
+use cartbench_flasher::{After, FlashRequest, Station, Work};
+use cartbench_support::Result;
+use cartbench_support::console::LAUNCHER_SLOTS;
 
-use super::Attachment;
-use super::agent::Instrumented;
-use super::debugger::{Debugger, LaunchVariables};
+use super::Teller;
+use super::agent::{Instrumented, Nonce};
+use super::debugger::{self, LaunchVariables, Mailbox};
 use super::error::BoardError;
-use crate::Result;
-use crate::runner::{Event, Subject};
-
-/// The longest that one read of the UART waits.
-pub const TICK: Duration = Duration::from_millis(10);
-/// Long enough for a board's supply to drain.
-const POWER_OFF_TIME: Duration = Duration::from_millis(500);
-const REOPEN_PAUSE: Duration = Duration::from_millis(250);
-/// How long boot text is awaited where it may never come.
-const BOOT_TIME: Duration = Duration::from_secs(3);
-const LAUNCHER_SLOTS: u32 = 12;
+use crate::error::of_the_bench;
+use crate::event::Event;
+use crate::screen::Screen;
+use crate::suites::Subject;
 
 pub struct Rig<'a> {
-    pub target: Target,
-    pub cancel: Cancel,
+    station: Station<Box<dyn Any>>,
     /// How long the board may say nothing when it should.
-    pub patience: Duration,
-    pub tell: &'a dyn Fn(Event),
-    pub debugger: Option<Debugger>,
-    uart: Option<ConsolePort>,
-    unread: VecDeque<Entry>,
+    patience: Duration,
+    tell: &'a dyn Fn(Event),
+    mailbox: Mailbox,
     variables: Option<LaunchVariables>,
     /// The launcher's slot for the test id: the one that last worked, and the one being tried.
     known_slot: Option<u32>,
     tried_slot: u32,
     tries: u32,
-    needs_format: bool,
+    is_blank: bool,
     needs_power: bool,
-    resets_by_stub: bool,
     /// The checksum of the cart on the card, and that cart as flashed.
     flashed: Option<(String, Arc<Instrumented>)>,
-    /// Last, so that a virtual board outlives the connections to it.
-    _guard: Box<dyn std::any::Any>,
 }
 
 impl<'a> Rig<'a> {
     /// Touches nothing yet.
     pub fn new(
-        attachment: Attachment,
+        station: Station<Box<dyn Any>>,
+        is_blank: bool,
         patience: Duration,
-        cancel: Cancel,
         tell: &'a dyn Fn(Event),
     ) -> Result<Self> {
-        let Attachment {
-            target,
-            is_blank,
-            guard,
-        } = attachment;
+        let target = station.target();
         if target.port.is_none() {
             return Err(BoardError::NoPort.into());
         }
-        let variables = target
-            .firmware
-            .as_deref()
-            .map(LaunchVariables::read)
-            .transpose()?;
+        let variables = target.firmware.as_deref().map(LaunchVariables::read);
         Ok(Self {
-            variables: variables.filter(|_| target.probe.is_some()),
-            target,
-            cancel,
+            variables: variables.transpose()?.filter(|_| target.probe.is_some()),
+            station,
             patience,
             tell,
-            debugger: None,
-            uart: None,
-            unread: VecDeque::new(),
+            mailbox: Mailbox::default(),
             known_slot: None,
             tried_slot: 0,
             tries: 0,
-            needs_format: is_blank,
+            is_blank,
             needs_power: true,
-            resets_by_stub: false,
             flashed: None,
-            _guard: guard,
         })
     }
 
-    /// After a fault nothing is taken for granted: the next test starts from the power on.
-    pub fn distrust(&mut self) {
-        self.close();
-        (self.flashed, self.needs_power, self.resets_by_stub) = (None, true, false);
+    pub fn name(&self) -> &str {
+        &self.station.target().name
     }
 
-    fn close(&mut self) {
-        (self.debugger, self.uart) = (None, None);
-        self.unread.clear();
+    pub fn has_probe(&self) -> bool {
+        self.station.target().probe.is_some()
+    }
+
+    pub fn patience(&self) -> Duration {
+        self.patience
+    }
+
+    /// After a fault nothing is taken for granted: the next test starts from the power on.
+    pub fn start_over(&mut self) {
+        self.station.disconnect();
+        (self.flashed, self.needs_power) = (None, true);
     }
 
     /// Puts the cart and its agent on the card, unless they are there.
     pub fn load(&mut self, subject: &Subject) -> Result<Arc<Instrumented>> {
-        if let Some((_, image)) = self
-            .flashed
-            .as_ref()
-            .filter(|(sha256, _)| *sha256 == subject.sha256)
+        if let Some((sha256, image)) = &self.flashed
+            && *sha256 == subject.sha256
         {
             return Ok(Arc::clone(image));
         }
-        let image = Arc::new(Instrumented::new(subject, self.target.probe.is_some())?);
-        self.close();
+        let image = Arc::new(Instrumented::new(subject, self.has_probe())?);
         self.flashed = None;
-        let was_off = std::mem::take(&mut self.needs_power) && self.cycle_power()?;
-        let mut medium =
-            self.once_ready(was_off, || self.target.open(Access::Write, &self.cancel))?;
-        let mut options = Options::default();
-        options.format = self.needs_format;
-        let place = self.target.place.clone().unwrap_or_default();
-        let report =
-            Flasher::new(&mut *medium, &self.cancel).flash(&image.cart, &place, &options)?;
-        medium.boot_console()?;
-        drop(medium);
-        // This boot must not be taken for that of the reset which follows.
-        self.boots_within(BOOT_TIME)?;
-        self.needs_format = false;
-        (self.tell)(Event::Flashed {
-            board: self.target.name.clone(),
-            cart: subject.name.clone(),
-            wrote: report.wrote,
-        });
+        if std::mem::take(&mut self.needs_power) {
+            self.station.cycle_power(self.patience)?;
+        }
+        let wrote = self.flash(&image).map_err(of_the_bench)?;
+        self.station.skip_boot_text()?;
+        let (board, cart) = (self.name().to_owned(), subject.name.clone());
+        (self.tell)(Event::Flashed { board, cart, wrote });
         self.flashed = Some((subject.sha256.clone(), Arc::clone(&image)));
         Ok(image)
     }
 
-    fn cycle_power(&self) -> Result<bool> {
-        let Some(on) = &self.target.hooks.power_on else {
-            return Ok(false);
+    fn flash(&mut self, image: &Instrumented) -> Result<bool> {
+        let mut request = FlashRequest::default();
+        (request.options.format, request.after) = (self.is_blank, After::Listen);
+        let board = &self.name().to_owned();
+        let mut observer = Teller {
+            board,
+            tell: self.tell,
+            waits: &mut || false,
         };
-        if let Some(off) = &self.target.hooks.power_off {
-            off.run(&self.cancel)?;
-            thread::sleep(POWER_OFF_TIME);
-        }
-        // Even after Ctrl-C, the board is not left without power.
-        on.run(&Cancel::default())?;
-        Ok(true)
-    }
-
-    /// USB adapters and probes that share a board's supply take a while to come back.
-    fn once_ready<T>(
-        &self,
-        was_off: bool,
-        open: impl Fn() -> cartbench_flasher::Result<T>,
-    ) -> Result<T> {
-        let started = Instant::now();
-        loop {
-            match open() {
-                Err(error)
-                    if was_off
-                        && error.kind() == cartbench_flasher::ErrorKind::Bench
-                        && started.elapsed() < self.patience =>
-                {
-                    thread::sleep(REOPEN_PAUSE)
-                }
-                result => return Ok(result?),
-            }
+        match self
+            .station
+            .flash(&image.cart, &request, &mut observer)?
+            .work
+        {
+            Work::Written(report) => Ok(report.check().map(|()| report.wrote)?),
+            Work::Planned(_) | Work::Verified(_) => Ok(false),
         }
     }
 
     /// Resets the console. Nothing that it printed before can be heard afterwards.
     pub fn reset(&mut self) -> Result<()> {
-        if self.target.probe.is_some() && self.debugger.is_none() {
-            self.debugger = Some(Debugger::attach(&self.target, &self.cancel)?);
+        match self.station.restart(self.patience)? {
+            true => Ok(()),
+            false => Err(BoardError::Silent(self.patience).into()),
         }
-        self.unread.clear();
-        self.uart()?.discard()?;
-        let hooks = &self.target.hooks;
-        let has_power = hooks.power_on.is_some() && hooks.power_off.is_some();
-        match (&hooks.reset, &mut self.debugger) {
-            (Some(command), _) => command.run(&self.cancel)?,
-            (None, Some(debugger)) => debugger.reset()?,
-            (None, None) => {
-                let wait = if has_power { self.patience } else { BOOT_TIME };
-                // Only the boot text shows whether a modem line is wired.
-                if !self.resets_by_stub && self.uart()?.reset_board()? && self.boots_within(wait)? {
-                    return Ok(());
-                }
-                // The port is then closed while the boot text goes by.
-                self.close();
-                self.target
-                    .open(Access::Read, &self.cancel)?
-                    .boot_console()?;
-                self.resets_by_stub = true;
-                return Ok(());
-            }
-        }
-        if !self.boots_within(self.patience)? {
-            return Err(BoardError::Silent(self.patience).into());
-        }
-        // A command may reset the debug port too.
-        if self.target.hooks.reset.is_some() && self.debugger.take().is_some() {
-            self.debugger = Some(Debugger::attach(&self.target, &self.cancel)?);
-        }
-        Ok(())
     }
 
-    fn boots_within(&mut self, time: Duration) -> Result<bool> {
-        let started = Instant::now();
-        while started.elapsed() < time {
-            if self.hear()? == Some(Entry::Boot) {
-                return Ok(true);
-            }
-        }
-        Ok(false)
-    }
-
-    fn uart(&mut self) -> Result<&mut ConsolePort> {
-        let port = match self.uart.take() {
-            Some(port) => port,
-            None => link::open_console(
-                &self.target.port_options().ok_or(BoardError::NoPort)?,
-                &self.cancel,
-            )?,
-        };
-        Ok(self.uart.insert(port))
-    }
-
-    /// The next line, if one comes within a [`TICK`].
+    /// The next line, if one comes in a moment.
     pub fn hear(&mut self) -> Result<Option<Entry>> {
-        self.cancel.check()?;
-        if self.unread.is_empty() {
-            self.unread = self.uart()?.read(TICK)?.into();
-        }
-        Ok(self.unread.pop_front())
+        self.station.hear()
+    }
+
+    /// Writes a command for the agent. False if that launch's mailbox is not in the heap.
+    pub fn post(&mut self, nonce: Nonce, body: &[u8]) -> Result<bool> {
+        self.mailbox.post(&mut self.station, nonce, body)
+    }
+
+    pub fn screen(&mut self) -> Result<Screen> {
+        debugger::screen(&mut self.station)
     }
 
     pub fn launches_by_hand(&self) -> bool {
-        self.variables.is_none() && self.target.hooks.launch.is_none()
+        self.variables.is_none() && self.station.target().hooks.launch.is_none()
+    }
+
+    pub fn ask_for_a_hand(&self) {
+        let name = self.name();
+        (self.tell)(Event::Note(format!(
+            "{name}: start the cart on the console"
+        )));
+    }
+
+    /// Starts the cart by the board's command, or else through the probe.
+    pub fn launch(&mut self) -> Result<()> {
+        self.tries = 0;
+        if self.station.launch()? {
+            return Ok(());
+        }
+        self.try_slot()
     }
 
     /// To be called until the cart starts. The launcher takes a moment to find the card, and
     /// only trying tells which slot it gave the test id.
-    pub fn urge_launch(&mut self, is_first: bool) -> Result<()> {
-        match &self.target.hooks.launch {
-            Some(command) if is_first => return Ok(command.run(&self.cancel)?),
-            Some(_) => return Ok(()),
-            None => {}
+    pub fn retry_launch(&mut self) -> Result<()> {
+        match self.variables.filter(|_| self.tries > 0) {
+            Some(variables) if variables.is_launch_over(&mut self.station)? => self.try_slot(),
+            _ => Ok(()),
         }
-        let (Some(variables), Some(debugger)) = (self.variables, &mut self.debugger) else {
+    }
+
+    fn try_slot(&mut self) -> Result<()> {
+        let Some(variables) = self.variables else {
             return Ok(());
         };
-        self.tries = if is_first { 0 } else { self.tries };
-        if is_first || debugger.launch_is_over(variables)? {
-            let likeliest = self.known_slot.unwrap_or(0);
-            self.tried_slot = if self.tries.is_multiple_of(2) {
-                likeliest
-            } else {
-                self.tries / 2 % LAUNCHER_SLOTS
-            };
-            self.tries += 1;
-            debugger.launch(variables, self.tried_slot)?;
-        }
-        Ok(())
+        self.tried_slot = match self.tries.is_multiple_of(2) {
+            true => self.known_slot.unwrap_or(0),
+            false => self.tries / 2 % LAUNCHER_SLOTS as u32,
+        };
+        self.tries += 1;
+        log::debug!("launching slot {} through the probe", self.tried_slot);
+        variables.launch(&mut self.station, self.tried_slot)
     }
 
     pub fn launched(&mut self) {

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use cartbench_cart::{Cart, console};
+use cartbench_support::console::EXIT_BUTTON;
 
 use super::agent::Fields;
 use crate::scene::{Kind, Rect, Scene, Widget};
@@ -10,8 +11,6 @@ use crate::scene::{Kind, Rect, Scene, Widget};
 /// A container's padding and border.
 const CONTAINER_INSET: i64 = 22;
 const BUTTON_PADDING: (i64, i64) = (20, 11);
-/// The run screen's own button, which lies under all of the cart's widgets.
-const EXIT: Rect = Rect::new([688, 16, 96, 42]);
 /// The key of the cart's root as a parent, and of EXIT in a scene.
 pub const NOT_THE_CARTS: u32 = 0;
 
@@ -119,10 +118,11 @@ impl Widgets {
 
     /// The scene, and the agent's key for each of its widgets.
     pub fn scene(&self) -> (Scene, Vec<u32>) {
+        // It lies under all of the cart's widgets.
         let exit = Widget {
             kind: Kind::Button,
             text: Some("EXIT".to_owned()),
-            rect: EXIT,
+            rect: Rect::new(EXIT_BUTTON.map(i64::from)),
             enabled: true,
             opacity: u8::MAX,
             has_solid_background: true,

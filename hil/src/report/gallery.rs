@@ -5,8 +5,7 @@ use std::{fs, io};
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
-
-use crate::runner::sha256;
+use cartbench_support::sha256;
 
 const NAME_LENGTH: usize = 20;
 

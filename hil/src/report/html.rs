@@ -2,6 +2,8 @@
 
 use std::io::{self, Write};
 
+use cartbench_support::console::{HEIGHT, WIDTH};
+
 use super::{Attempt, Gallery, Outcome, Report, TestResult, markup, timestamp};
 
 const HEAD: &str = r#"<!DOCTYPE html>
@@ -47,7 +49,7 @@ pub fn write(report: &Report, out: &mut dyn Write) -> io::Result<()> {
     page.gallery.for_each(|name, png| {
         writeln!(
             page.out,
-            r#"<image id="p{name}" width="800" height="480" href="data:image/png;base64,{png}"/>"#
+            r#"<image id="p{name}" width="{WIDTH}" height="{HEIGHT}" href="data:image/png;base64,{png}"/>"#
         )
     })?;
     writeln!(page.out, "</defs></svg>\n</html>")
@@ -224,7 +226,7 @@ impl Page<'_> {
         match name.filter(|name| self.gallery.has(name)) {
             Some(name) => writeln!(
                 self.out,
-                r##"<figure><svg viewBox="0 0 800 480" role="img" aria-label="{caption}"><use href="#p{name}"/></svg><figcaption>{caption}</figcaption></figure>"##
+                r##"<figure><svg viewBox="0 0 {WIDTH} {HEIGHT}" role="img" aria-label="{caption}"><use href="#p{name}"/></svg><figcaption>{caption}</figcaption></figure>"##
             ),
             None => writeln!(
                 self.out,

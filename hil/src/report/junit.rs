@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use cartbench_support::text::printable;
 
-use super::{Entry, Outcome, Report, TestResult, markup, timestamp};
+use super::{Outcome, Report, SpoolEntry, TestResult, markup, timestamp};
 
 pub fn write(report: &Report, out: &mut dyn Write) -> io::Result<()> {
     writeln!(out, r#"<?xml version="1.0" encoding="UTF-8"?>"#)?;
@@ -108,7 +108,7 @@ fn write_case(result: &TestResult, out: &mut dyn Write) -> io::Result<()> {
     writeln!(out, "    </testcase>")
 }
 
-fn counts(entries: &[Entry]) -> String {
+fn counts(entries: &[SpoolEntry]) -> String {
     let [failures, errors, skipped] =
         [Outcome::Failed, Outcome::Error, Outcome::Skipped].map(|outcome| {
             entries

@@ -8,16 +8,16 @@ use std::time::Duration;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
-use cartbench_support::text;
+use cartbench_support::{Problem, codes, text};
 
 use super::{Coverage, Gallery, Heading, Record, Report, Summary};
-use crate::error::SuiteError;
-use crate::{Error, Result, Shard};
+use crate::error::{Error, Result};
+use crate::settings::Shard;
 
 type Records = Box<dyn Iterator<Item = Result<Record<'static>>>>;
 
 fn refuse(path: &Path, cause: impl Display) -> Error {
-    SuiteError::Merge(format!("{}: {cause}", path.display())).into()
+    Problem::new(codes::TEST_MERGE, format!("{}: {cause}", path.display())).into()
 }
 
 impl Report {
@@ -66,7 +66,7 @@ impl Report {
                         .map_err(|_| refuse(path, "a picture is damaged"))?;
                     Gallery::new(self.folder())
                         .add(&png)
-                        .map_err(|error| Error::cannot_write(self.folder(), error))?;
+                        .map_err(|error| Problem::cannot_write(self.folder(), &error))?;
                 }
                 Record::Coverage(lines) => coverage.absorb(&lines, |file| Some(file.to_owned())),
                 Record::Summary(last) => summary = Some(last.into_owned()),
@@ -85,7 +85,7 @@ impl Report {
 }
 
 fn open(path: &Path) -> Result<(Heading, Records)> {
-    let unreadable = |error| Error::cannot_read(path, error);
+    let unreadable = |error| Problem::cannot_read(path, &error);
     let mut file = BufReader::new(File::open(path).map_err(unreadable)?);
     let input: Box<dyn Read> = if file.fill_buf().map_err(unreadable)?.starts_with(b"{\"") {
         Box::new(file)
@@ -111,7 +111,7 @@ fn check_shards(paths: &[PathBuf], headings: &[Heading]) -> Result<()> {
     let shard_of = |heading: &Heading| heading.shard.unwrap_or(Shard { index: 1, count: 1 });
     let first = headings
         .first()
-        .ok_or_else(|| SuiteError::Merge("there is no report to merge".to_owned()))?;
+        .ok_or_else(|| Problem::new(codes::TEST_MERGE, "there is no report to merge".to_owned()))?;
     let count = shard_of(first).count;
     for (index, (path, heading)) in paths.iter().zip(headings).enumerate() {
         let shard = shard_of(heading);
@@ -136,7 +136,11 @@ fn check_shards(paths: &[PathBuf], headings: &[Heading]) -> Result<()> {
             .iter()
             .any(|heading| shard_of(heading).index == index)
     }) {
-        Some(index) => Err(SuiteError::Merge(format!("shard {index}/{count} is missing")).into()),
+        Some(index) => Err(Problem::new(
+            codes::TEST_MERGE,
+            format!("shard {index}/{count} is missing"),
+        )
+        .into()),
         None => Ok(()),
     }
 }

@@ -14,6 +14,7 @@ use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 use std::time::{Duration, UNIX_EPOCH};
 
+use cartbench_support::Problem;
 use cartbench_support::atomic::AtomicFile;
 use cartbench_support::text::printable_lines;
 use serde::{Deserialize, Serialize};
@@ -24,7 +25,7 @@ pub(crate) use self::gallery::Gallery;
 pub use self::results::{
     Attempt, Comparison, Failure, Heading, Outcome, SetAside, Step, Summary, TestResult,
 };
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// One line of a run's JSON.
 #[derive(Debug, Serialize, Deserialize)]
@@ -65,7 +66,7 @@ impl Summary {
 
 /// Where a result lies in the spool.
 #[derive(Debug)]
-struct Entry {
+struct SpoolEntry {
     order: (usize, Option<u32>),
     file: usize,
     outcome: Outcome,
@@ -81,14 +82,14 @@ pub struct Report {
     summary: Summary,
     coverage: Coverage,
     files: Vec<String>,
-    entries: Vec<Entry>,
+    entries: Vec<SpoolEntry>,
     spool: File,
     folder: TempDir,
 }
 
 impl Report {
     pub(crate) fn start(heading: Heading) -> Result<Self> {
-        let unwritable = |error| Error::cannot_write(&std::env::temp_dir(), error);
+        let unwritable = |error| Problem::cannot_write(&std::env::temp_dir(), &error);
         Ok(Self {
             summary: Summary {
                 run_ids: vec![heading.run_id.clone()],
@@ -113,7 +114,8 @@ impl Report {
             .spool
             .seek(SeekFrom::End(0))
             .and_then(|offset| self.spool.write_all(&json).map(|()| offset));
-        let offset = stored.map_err(|error| Error::cannot_write(&std::env::temp_dir(), error))?;
+        let offset =
+            stored.map_err(|error| Problem::cannot_write(&std::env::temp_dir(), &error))?;
         let file = self
             .files
             .iter()
@@ -122,7 +124,7 @@ impl Report {
                 self.files.push(result.file.clone());
                 self.files.len() - 1
             });
-        self.entries.push(Entry {
+        self.entries.push(SpoolEntry {
             order: (result.order, result.repetition),
             file,
             outcome: result.outcome,
@@ -175,7 +177,7 @@ impl Report {
         self.entries.iter().map(|entry| self.read(entry))
     }
 
-    fn read(&self, entry: &Entry) -> io::Result<TestResult> {
+    fn read(&self, entry: &SpoolEntry) -> io::Result<TestResult> {
         let (mut spool, mut json) = (&self.spool, vec![0; entry.length]);
         spool.seek(SeekFrom::Start(entry.offset))?;
         spool.read_exact(&mut json)?;
@@ -183,7 +185,7 @@ impl Report {
     }
 
     /// Each suite's name and entries.
-    fn suites(&self) -> impl Iterator<Item = (&str, &[Entry])> {
+    fn suites(&self) -> impl Iterator<Item = (&str, &[SpoolEntry])> {
         let suites = self.entries.chunk_by(|one, next| one.file == next.file);
         suites.map(|entries| (self.files[entries[0].file].as_str(), entries))
     }
@@ -233,7 +235,7 @@ fn write_file(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) 
         fill(&mut out)?;
         out.into_inner()?.commit()
     };
-    write().map_err(|error| Error::cannot_write(path, error))
+    Ok(write().map_err(|error| Problem::cannot_write(path, &error))?)
 }
 
 /// `text` for an element or attribute of XML 1.0 or HTML. What those cannot hold is spelled out.

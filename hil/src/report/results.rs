@@ -6,7 +6,8 @@ use std::time::SystemTime;
 use cartbench_support::text::printable;
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Shard};
+use crate::error::Error;
+use crate::settings::Shard;
 
 /// How many of the log's last lines, and of the widgets, an explanation shows.
 const SHOWN_LINES: usize = 10;

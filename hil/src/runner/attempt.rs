@@ -6,10 +6,11 @@ use std::time::{Duration, Instant};
 use cartbench_flasher::Cancel;
 
 use super::POLL;
-use crate::board::BoardDriver;
+use super::process::{Heard, WorkerProcess};
+use crate::board::{AgentClient, BoardDriver};
+use crate::messages::{Ending, FromWorker, TestJob, ToWorker};
 use crate::report::{Attempt, Coverage, Outcome, Step};
 use crate::script::read_source;
-use crate::worker::{Ending, FromWorker, Heard, Job, ToWorker, Worker};
 
 /// How many of an attempt's last steps, log lines and lines of output a report keeps.
 const KEPT: usize = 1000;
@@ -31,12 +32,12 @@ fn keep<T>(kept: &mut VecDeque<T>, item: T) {
 
 /// Runs `job`. The worker is handed back only if it can take another.
 pub fn run(
-    mut worker: Worker,
-    job: Job,
+    mut worker: WorkerProcess,
+    job: TestJob,
     timeout: Duration,
-    mut board: Option<&mut BoardDriver<'_, '_>>,
+    mut board: Option<&mut AgentClient<'_, '_>>,
     cancel: &Cancel,
-) -> (Attempt, Coverage, Option<Worker>) {
+) -> (Attempt, Coverage, Option<WorkerProcess>) {
     let started = Instant::now();
     let mut deadline = started + timeout;
     let mut notes = Notes::default();
@@ -59,9 +60,7 @@ pub fn run(
             Heard::Message(FromWorker::Done(ending)) => break (*ending, true),
             Heard::Message(FromWorker::Call(call)) => {
                 if let Some(board) = board.as_deref_mut() {
-                    board.deadline = deadline;
-                    worker.send(&call.answer(board));
-                    deadline = board.deadline;
+                    worker.send(&call.answer(&mut BoardDriver::new(board, &mut deadline)));
                 }
             }
             Heard::Message(message) => notes.take(message),
@@ -85,6 +84,7 @@ impl Notes {
     fn take(&mut self, message: FromWorker) {
         match message {
             FromWorker::Begin { title, line } => {
+                log::debug!("step: {title}");
                 let number = self.steps.back().map_or(1, |last| last.number + 1);
                 keep(
                     &mut self.steps,
@@ -114,7 +114,7 @@ impl Notes {
         }
     }
 
-    fn conclude(mut self, mut ending: Ending, job: &Job) -> Attempt {
+    fn conclude(mut self, mut ending: Ending, job: &TestJob) -> Attempt {
         let outcome = match (&ending.bench_fault, &ending.failure, &ending.skipped) {
             (Some(_), ..) => Outcome::Error,
             (None, Some(_), _) => Outcome::Failed,
@@ -151,7 +151,7 @@ impl Notes {
             seed: (!job.on_board).then_some(job.seed),
             failure: ending.failure,
             skip_reason: ending.skipped.filter(|_| outcome == Outcome::Skipped),
-            bench_fault: ending.bench_fault,
+            bench_fault: ending.bench_fault.map(Into::into),
             steps: self.steps.into(),
             log: self.log.into(),
             output: self.output.into(),

@@ -1,11 +1,13 @@
 //! One emulator or one board, working through the queue.
 
+use super::process::WorkerProcess;
 use super::queue::Task;
-use super::{Event, Run, attempt};
-use crate::board::{BoardDriver, Rig};
+use super::{Run, attempt};
+use crate::board::{AgentClient, Board, Rig};
+use crate::error::{Error, ErrorKind};
+use crate::event::Event;
+use crate::messages::TestJob;
 use crate::report::{Attempt, Outcome};
-use crate::worker::{Job, Worker};
-use crate::{Board, Error, ErrorKind};
 
 /// The last board is given up only after this many faults in a row, as no other can take over.
 const FAULTS_OF_THE_LAST_BOARD: u32 = 2;
@@ -14,7 +16,7 @@ pub(super) struct Lane<'a> {
     run: &'a Run<'a>,
     tell: &'a dyn Fn(Event),
     rig: Option<Rig<'a>>,
-    worker: Option<Worker>,
+    worker: Option<WorkerProcess>,
     has_told_of_numbers: bool,
 }
 
@@ -42,7 +44,7 @@ impl<'a> Lane<'a> {
             Some(Ok(None)) => None,
             Some(Err(error)) => {
                 run.queue.withdraw();
-                Some(error)
+                Some(error.into())
             }
             claimed => {
                 lane.rig = claimed.and_then(Result::ok).flatten();
@@ -64,7 +66,7 @@ impl<'a> Lane<'a> {
                 queue.close();
             }
             if let (Some(fault), Some(rig)) = (&fault, &mut self.rig) {
-                rig.distrust();
+                rig.start_over();
                 match queue.hand_over(task) {
                     Ok(()) => return Some(fault.clone()),
                     Err(kept) => task = kept,
@@ -119,13 +121,19 @@ impl<'a> Lane<'a> {
         let worker = match self
             .worker
             .take()
-            .map_or_else(|| Worker::start(&settings.worker), Ok)
+            .map_or_else(|| WorkerProcess::start(&settings.worker), Ok)
         {
             Ok(worker) => worker,
-            Err(error) => return Attempt::faulty(error),
+            Err(error) => return Attempt::faulty(error.into()),
         };
+        log::debug!(
+            "{} > {}: attempt {}",
+            suite.name,
+            test.declared.name,
+            retry + 1
+        );
         let seeds_used = u64::from(repetition) * (u64::from(settings.retries) + 1) + retry;
-        let job = Job {
+        let job = TestJob {
             suite: suite.path.clone(),
             test: test.declared.name.clone(),
             cart: self.run.cart_file(&suite.subject),
@@ -146,24 +154,24 @@ impl<'a> Lane<'a> {
             .timeout_ms
             .map(|ms| std::time::Duration::from_millis(ms.into()));
         let timeout = own_timeout.unwrap_or(settings.timeout(job.on_board));
-        let board = self.rig.as_ref().map(|rig| rig.target.name.clone());
-        let mut driver = self
+        let board = self.rig.as_ref().map(|rig| rig.name().to_owned());
+        let mut client = self
             .rig
             .as_mut()
-            .map(|rig| BoardDriver::new(rig, &suite.subject));
+            .map(|rig| AgentClient::new(rig, &suite.subject));
 
         let (mut attempt, coverage, worker) =
-            attempt::run(worker, job, timeout, driver.as_mut(), cancel);
+            attempt::run(worker, job, timeout, client.as_mut(), cancel);
         self.worker = worker;
         self.run.cover(&coverage, &suite.subject);
-        if let Some((driver, board)) = driver.zip(board) {
-            attempt.image_sha256 = driver.image_sha256();
-            if let Some(error) = driver.number_fault() {
+        if let Some((client, board)) = client.zip(board) {
+            attempt.image_sha256 = client.image_sha256();
+            if let Some(error) = client.number_fault() {
                 attempt.warnings.push(format!("{error} [{}]", error.code));
                 if !std::mem::replace(&mut self.has_told_of_numbers, true) {
                     (self.tell)(Event::Warning {
                         board: board.clone(),
-                        error,
+                        error: error.into(),
                     });
                 }
             }

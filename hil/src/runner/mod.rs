@@ -1,11 +1,13 @@
 //! Sharing a plan's tests among emulators or boards.
+//!
+//! [`Plan::run`] starts a `Lane` for each. A lane takes a `Task` from the `Queue`, and follows a
+//! `WorkerProcess` through one attempt after another.
 
 mod attempt;
 mod lane;
 mod plan;
+mod process;
 mod queue;
-mod settings;
-mod suites;
 
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -13,56 +15,22 @@ use std::sync::{Mutex, PoisonError, mpsc};
 use std::time::{Duration, Instant};
 
 use cartbench_flasher::Cancel;
+use cartbench_support::Problem;
 
 use self::lane::Lane;
 use self::plan::Planned;
 pub use self::plan::{Listed, Plan};
 use self::queue::{Queue, Task};
-pub use self::settings::{Settings, Shard};
-pub(crate) use self::suites::sha256;
-pub use self::suites::{Subject, Suite, find_cart, find_suites};
+use crate::board::Board;
+use crate::error::{Error, ErrorKind, Result, interrupted};
+use crate::event::Event;
 use crate::report::{Attempt, Coverage, Heading, Outcome, Report, TestResult};
-use crate::{Board, Error, ErrorKind, Result};
+use crate::suites::Subject;
 
 /// How often a wait looks for Ctrl-C and its deadline.
 const POLL: Duration = Duration::from_millis(50);
 /// Results that may wait for a slow terminal before the tests do.
 const BACKLOG: usize = 16;
-
-/// Something that happens during a run.
-#[derive(Debug)]
-#[non_exhaustive]
-pub enum Event {
-    /// Always the first.
-    Started(Heading),
-    /// A test has its outcome.
-    Finished(Box<TestResult>),
-    /// A cart has been flashed and verified.
-    Flashed {
-        /// The board's name.
-        board: String,
-        /// The cart's path.
-        cart: String,
-        /// False if the card held it already.
-        wrote: bool,
-    },
-    /// A board takes no more tests.
-    SetAside {
-        /// The board's name.
-        board: String,
-        /// Why.
-        error: Error,
-    },
-    /// A board has a defect, but goes on.
-    Warning {
-        /// The board's name.
-        board: String,
-        /// The defect.
-        error: Error,
-    },
-    /// Why the run waits.
-    Note(String),
-}
 
 /// What the lanes share.
 struct Run<'a> {
@@ -114,7 +82,7 @@ impl Plan {
             let path = run.cart_file(subject);
             if !path.exists() {
                 std::fs::write(&path, subject.cart.bytes())
-                    .map_err(|error| Error::cannot_write(&path, error))?;
+                    .map_err(|error| Problem::cannot_write(&path, &error))?;
             }
         }
         tell(&Event::Started(heading));
@@ -142,14 +110,10 @@ impl Plan {
         stored?;
 
         let is_interrupted = cancel.check().is_err();
-        let (has_failed_enough, interruption) = (
-            run.has_failed_enough(),
-            crate::error::SuiteError::Interrupted,
-        );
         let fault = if is_interrupted {
-            Some(interruption.into())
+            Some(interrupted().into())
         } else {
-            last_fault.filter(|_| !has_failed_enough)
+            last_fault.filter(|_| !run.has_failed_enough())
         };
         for task in run.queue.left_over() {
             let result = run.result(task, Some(fault.as_ref()));

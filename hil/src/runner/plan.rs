@@ -3,12 +3,15 @@
 use std::time::{Duration, Instant};
 
 use cartbench_flasher::Cancel;
+use cartbench_support::{Problem, codes, sha256};
 use serde::Serialize;
 
-use super::{POLL, Settings, Suite, sha256};
-use crate::Result;
-use crate::error::SuiteError;
-use crate::worker::{Declared, FromWorker, Heard, ToWorker, Worker};
+use super::POLL;
+use super::process::{Heard, WorkerProcess};
+use crate::error::Result;
+use crate::messages::{Declared, FromWorker, ToWorker};
+use crate::settings::Settings;
+use crate::suites::Suite;
 
 /// The least time that a suite's top level gets, however short the tests' timeout.
 const SHORTEST_LOAD_TIME: Duration = Duration::from_secs(5);
@@ -48,7 +51,7 @@ pub struct Listed<'a> {
 impl Plan {
     /// Loads each suite in a worker, and picks its tests by `settings`.
     pub fn new(suites: Vec<Suite>, settings: Settings, cancel: &Cancel) -> Result<Self> {
-        let mut worker = Worker::start(&settings.worker)?;
+        let mut worker = WorkerProcess::start(&settings.worker)?;
         let (mut tests, mut declared_count) = (Vec::new(), 0);
         for (index, suite) in suites.iter().enumerate() {
             let declared = list(
@@ -75,7 +78,7 @@ impl Plan {
                 (_, 0) => "no test matches: the suites declare none".to_owned(),
                 (_, count) => format!("no test matches, out of {count}"),
             };
-            return Err(SuiteError::NoneMatched(cause).into());
+            return Err(Problem::new(codes::TEST_NONE_MATCHED, cause).into());
         }
         let chain = |before: String, test: &Planned| {
             sha256(
@@ -110,7 +113,7 @@ impl Plan {
 }
 
 fn list(
-    worker: &mut Worker,
+    worker: &mut WorkerProcess,
     suite: &Suite,
     timeout: Duration,
     cancel: &Cancel,
@@ -131,7 +134,7 @@ fn list(
             _ => {}
         }
     };
-    Err(SuiteError::Invalid(cause).into())
+    Err(Problem::new(codes::TEST_SUITE_INVALID, cause).into())
 }
 
 fn is_wanted(test: &Declared, suite: &Suite, settings: &Settings) -> bool {

@@ -8,7 +8,7 @@ use cartbench_lua::mlua::{Function, Lua, MultiValue, Value};
 
 use super::arguments::{self as read, Arguments, Options, Result, mistake};
 use super::line_in;
-use crate::worker::Declared;
+use crate::messages::Declared;
 
 #[derive(Default)]
 pub(super) struct Group {

@@ -5,11 +5,10 @@ use cartbench_emulator::Storage;
 use cartbench_lua::mlua::{IntoLua, Lua, Value};
 
 use super::arguments::{self as read, Arguments, Options, Result, mistake};
-use crate::driver::Memory;
+use crate::driver::{Memory, TAP_HOLD_MS};
 use crate::session::Role::{self, Action, Check};
-use crate::session::{Ended, Halt, Session, Step, Tolerance, WidgetState};
+use crate::session::{Ended, Session, SnapshotOptions, StepFailure, StepResult, WidgetState};
 
-const DEFAULT_HOLD_MS: u32 = 50;
 /// The console reads the finger every 10 ms, and could miss a shorter tap.
 const SHORTEST_HOLD_MS: u32 = 20;
 const DEFAULT_DRAG_MS: u32 = 200;
@@ -56,7 +55,7 @@ impl Call<'_> {
     fn ask<T: IntoLua>(
         mut self,
         role: Role,
-        work: impl FnOnce(&mut Session) -> Step<T>,
+        work: impl FnOnce(&mut Session) -> StepResult<T>,
     ) -> Result<Value> {
         self.arguments.end()?;
         match self.session.step(self.title, self.line, role, work) {
@@ -65,7 +64,7 @@ impl Call<'_> {
         }
     }
 
-    fn step(self, role: Role, work: impl FnOnce(&mut Session) -> Step) -> Result<Value> {
+    fn step(self, role: Role, work: impl FnOnce(&mut Session) -> StepResult) -> Result<Value> {
         self.ask(role, |session| work(session).map(|()| Value::Nil))
     }
 
@@ -83,7 +82,7 @@ fn tap(mut call: Call<'_>) -> Result<Value> {
     let options = call.arguments.options(&["hold", "timeout"])?;
     let hold = options
         .get("hold", read::milliseconds)?
-        .unwrap_or(DEFAULT_HOLD_MS);
+        .unwrap_or(TAP_HOLD_MS);
     let timeout = options.timeout()?;
     call.step(Action, |session| {
         session.tap(&place, hold.max(SHORTEST_HOLD_MS), timeout)
@@ -264,7 +263,7 @@ fn screenshot(mut call: Call<'_>) -> Result<Value> {
     let options = call
         .arguments
         .options(&["tolerance", "max_pixels", "mask", "timeout"])?;
-    let tolerance = Tolerance {
+    let tolerance = SnapshotOptions {
         per_channel: options
             .get("tolerance", |value| read::number(value, "0 to 255"))?
             .unwrap_or(0),
@@ -286,7 +285,7 @@ fn skip(mut call: Call<'_>) -> Result<Value> {
         Value::Nil => "the test skipped itself".to_owned(),
         reason => read::string(&reason)?,
     };
-    call.session.record(Halt::Skipped(reason), None);
+    call.session.record(StepFailure::Skipped(reason), None);
     Err(cartbench_lua::mlua::Error::external(Unwind))
 }
 

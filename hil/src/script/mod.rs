@@ -15,10 +15,12 @@ use cartbench_support::{atomic, text};
 use self::arguments::{Arguments, mistake};
 use self::declarations::Declarations;
 use self::methods::{Call, METHODS, Unwind};
+use crate::messages::{Declared, Ending};
 use crate::report::Failure;
-use crate::session::{Halt, Session};
-use crate::worker::{Declared, Ending};
+use crate::session::{Session, StepFailure};
 
+/// The test API, as a definitions file for the Lua language server.
+pub const LUA_DEFINITIONS: &str = include_str!("../../lua/definitions.lua");
 /// What a suite's own Lua may allocate, so that a runaway test fails alone.
 const MEMORY_LIMIT: usize = 1 << 30;
 
@@ -139,7 +141,7 @@ impl Script {
             let result = self.call(function, Value::Table(t.clone()));
             let passed = result.is_ok();
             if let (Err(Some(failure)), Some(session)) = (result, &mut *self.session.borrow_mut()) {
-                session.record(Halt::Failed(failure), None);
+                session.record(StepFailure::Failed(failure), None);
             }
             passed
         };
@@ -253,7 +255,6 @@ mod tests {
     use std::collections::BTreeSet;
 
     use super::*;
-    use crate::LUA_DEFINITIONS;
 
     #[test]
     fn the_definitions_name_exactly_what_is_bound() {

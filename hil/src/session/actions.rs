@@ -1,6 +1,6 @@
 //! Steps that do something to the console.
 
-use super::{POLL_MS, Session, Step};
+use super::{POLL_MS, Session, StepResult};
 use crate::driver::AFTER_TAP_MS;
 use crate::scene::{Point, Scene, Selector};
 
@@ -14,13 +14,18 @@ pub(crate) enum Place {
 }
 
 impl Session {
-    pub fn tap(&mut self, place: &Place, hold_ms: u32, timeout_ms: Option<u32>) -> Step {
+    pub fn tap(&mut self, place: &Place, hold_ms: u32, timeout_ms: Option<u32>) -> StepResult {
         let expected = "one widget that fits, and is visible, enabled and not covered";
         let point = self.find(place, expected, timeout_ms, Scene::tappable)?;
         Ok(self.driver.borrow_mut().tap(point, hold_ms)?)
     }
 
-    pub fn drag(&mut self, ends: [&Place; 2], duration_ms: u32, timeout_ms: Option<u32>) -> Step {
+    pub fn drag(
+        &mut self,
+        ends: [&Place; 2],
+        duration_ms: u32,
+        timeout_ms: Option<u32>,
+    ) -> StepResult {
         let expected = "one widget that fits and is visible";
         let from = self.find(ends[0], expected, timeout_ms, Scene::grip)?;
         let to = self.find(ends[1], expected, timeout_ms, Scene::grip)?;
@@ -38,15 +43,15 @@ impl Session {
         self.advance(AFTER_TAP_MS)
     }
 
-    pub fn finger(&mut self, at: Option<Point>) -> Step {
+    pub fn finger(&mut self, at: Option<Point>) -> StepResult {
         Ok(self.driver.borrow_mut().finger(at)?)
     }
 
-    pub fn wait(&mut self, ms: u32) -> Step {
+    pub fn wait(&mut self, ms: u32) -> StepResult {
         self.advance(ms)
     }
 
-    pub fn relaunch(&mut self) -> Step {
+    pub fn relaunch(&mut self) -> StepResult {
         self.advance(0)?;
         self.refuse_cart_error()?;
         Ok(self.driver.borrow_mut().relaunch()?)
@@ -58,7 +63,7 @@ impl Session {
         expected: &str,
         timeout_ms: Option<u32>,
         locate: fn(&Scene, &Selector) -> Result<Point, String>,
-    ) -> Step<Point> {
+    ) -> StepResult<Point> {
         match place {
             Place::Position(point) => Ok(*point),
             Place::Widget(selector) => self.wait_for(expected, timeout_ms, |session| {
@@ -67,7 +72,7 @@ impl Session {
         }
     }
 
-    pub(super) fn scene(&mut self) -> Step<Scene> {
+    pub(super) fn scene(&mut self) -> StepResult<Scene> {
         Ok(self.driver.borrow_mut().scene()?)
     }
 }

@@ -2,7 +2,7 @@
 
 use cartbench_support::units::format_size;
 
-use super::{Halt, Session, Step};
+use super::{Session, StepFailure, StepResult};
 use crate::driver::{Line, Memory, Saved};
 use crate::scene::{Scene, Selector};
 
@@ -61,7 +61,7 @@ fn says(line: &Line, text: &str, level: Option<&str>) -> bool {
 }
 
 impl Session {
-    pub fn expect_text(&mut self, text: &str, exact: bool, timeout_ms: Option<u32>) -> Step {
+    pub fn expect_text(&mut self, text: &str, exact: bool, timeout_ms: Option<u32>) -> StepResult {
         self.wait_for(
             &format!("the text {text:?} on the screen"),
             timeout_ms,
@@ -79,7 +79,12 @@ impl Session {
         )
     }
 
-    pub fn expect_no_text(&mut self, text: &str, exact: bool, timeout_ms: Option<u32>) -> Step {
+    pub fn expect_no_text(
+        &mut self,
+        text: &str,
+        exact: bool,
+        timeout_ms: Option<u32>,
+    ) -> StepResult {
         self.wait_for(
             &format!("no text {text:?} on the screen"),
             timeout_ms,
@@ -95,13 +100,13 @@ impl Session {
         selector: &Selector,
         state: &WidgetState,
         timeout_ms: Option<u32>,
-    ) -> Step {
+    ) -> StepResult {
         self.wait_for(&state.describe(), timeout_ms, |session| {
             Ok(state.check(&session.scene()?, selector))
         })
     }
 
-    pub fn text(&mut self, selector: &Selector, timeout_ms: Option<u32>) -> Step<String> {
+    pub fn text(&mut self, selector: &Selector, timeout_ms: Option<u32>) -> StepResult<String> {
         self.wait_for(
             "one widget that fits and is visible",
             timeout_ms,
@@ -119,7 +124,7 @@ impl Session {
         text: &str,
         level: Option<&str>,
         timeout_ms: Option<u32>,
-    ) -> Step<String> {
+    ) -> StepResult<String> {
         let used = self.log_cursors.get(text).copied();
         let instead = match used {
             Some(_) => "no further line holds it",
@@ -144,14 +149,14 @@ impl Session {
         Ok(message)
     }
 
-    pub fn expect_no_log(&mut self, text: &str, level: Option<&str>) -> Step {
+    pub fn expect_no_log(&mut self, text: &str, level: Option<&str>) -> StepResult {
         // On a board, log lines queue behind the reply to the step before.
         if self.on_board() {
             self.driver.borrow_mut().settle()?;
         }
         self.hear();
         match self.lines.iter().find(|line| says(line, text, level)) {
-            Some(line) => Err(Halt::failed(
+            Some(line) => Err(StepFailure::failed(
                 format!("no log line with {text:?}"),
                 format!("the log has {:?}", line.message),
             )),
@@ -164,7 +169,7 @@ impl Session {
         key: &[u8],
         value: Option<&Saved>,
         timeout_ms: Option<u32>,
-    ) -> Step {
+    ) -> StepResult {
         let show = |value: Option<&Saved>| value.map_or("nothing".to_owned(), Saved::to_string);
         let expected = format!(
             "{} committed under {:?}",
@@ -180,7 +185,7 @@ impl Session {
         })
     }
 
-    pub fn expect_error(&mut self, text: &str, timeout_ms: Option<u32>) -> Step {
+    pub fn expect_error(&mut self, text: &str, timeout_ms: Option<u32>) -> StepResult {
         let expected = format!("a cart error with {text:?}");
         let message = self.wait_for(&expected, timeout_ms, |session| {
             let error = session.cart_error.take();
@@ -189,7 +194,7 @@ impl Session {
                 .ok_or_else(|| "the cart has raised none".to_owned()))
         })?;
         if !message.contains(text) {
-            return Err(Halt::failed(
+            return Err(StepFailure::failed(
                 expected,
                 format!("the cart stopped with another error: {message}"),
             ));
@@ -198,19 +203,24 @@ impl Session {
     }
 
     /// Checks every budget that this console can measure, before skipping any that it cannot.
-    pub fn expect_memory(&mut self, budgets: &[(&str, Memory, u64)]) -> Step {
+    pub fn expect_memory(&mut self, budgets: &[(&str, Memory, u64)]) -> StepResult {
         let mut result = Ok(());
         for &(name, memory, budget) in budgets {
-            match self.driver.borrow_mut().peak(memory).map_err(Halt::from) {
+            match self
+                .driver
+                .borrow_mut()
+                .peak(memory)
+                .map_err(StepFailure::from)
+            {
                 Ok(peak) if peak <= budget => {}
                 Ok(peak) => {
                     let expected = format!("{name} within {}", format_size(budget));
-                    return Err(Halt::failed(
+                    return Err(StepFailure::failed(
                         expected,
                         format!("{name} peaked at {} ({peak} bytes)", format_size(peak)),
                     ));
                 }
-                Err(skipped @ Halt::Skipped(_)) => result = Err(skipped),
+                Err(skipped @ StepFailure::Skipped(_)) => result = Err(skipped),
                 Err(halt) => return Err(halt),
             }
         }

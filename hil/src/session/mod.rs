@@ -8,31 +8,33 @@ use std::cell::RefCell;
 use std::collections::{HashMap, VecDeque};
 use std::rc::Rc;
 
+use cartbench_support::Problem;
+use cartbench_support::console::FRAME_MS;
+
 pub(crate) use actions::Place;
 pub(crate) use expectations::WidgetState;
-pub(crate) use snapshot::{Mask, Tolerance};
+pub(crate) use snapshot::{Mask, SnapshotOptions};
 
-use crate::Error;
 use crate::driver::{Driver, Line, Saves, Stop};
+use crate::messages::{Channel, Ending, FromWorker, TestJob};
 use crate::report::{Failure, Gallery, Outcome};
 use crate::screen::Screen;
-use crate::worker::{Channel, Ending, FromWorker, Job};
 
 /// How often a waiting step looks again, in console time: once a frame.
-const POLL_MS: u32 = 10;
+const POLL_MS: u32 = FRAME_MS as u32;
 /// How many of the latest log lines `expect_log` can still match.
 const SEARCHED_LINES: usize = 100_000;
 
 /// Why a step did not pass.
-pub(crate) enum Halt {
+pub(crate) enum StepFailure {
     Failed(Box<Failure>),
     Skipped(String),
-    Bench(Error),
+    Bench(Problem),
 }
 
-pub(crate) type Step<T = ()> = Result<T, Halt>;
+pub(crate) type StepResult<T = ()> = Result<T, StepFailure>;
 
-impl Halt {
+impl StepFailure {
     pub fn failed(expected: impl Into<String>, message: impl Into<String>) -> Self {
         Self::Failed(Box::new(Failure {
             expected: Some(expected.into()),
@@ -41,7 +43,7 @@ impl Halt {
     }
 }
 
-impl From<Stop> for Halt {
+impl From<Stop> for StepFailure {
     fn from(stop: Stop) -> Self {
         match stop {
             Stop::Frozen(cause) => Self::Failed(Box::new(Failure::new(cause))),
@@ -64,7 +66,7 @@ pub(crate) struct Ended;
 pub(crate) struct Session {
     driver: Rc<RefCell<dyn Driver>>,
     channel: Rc<Channel>,
-    job: Job,
+    job: TestJob,
     /// What storage will hold at the launch, until then.
     seeds: Option<Saves>,
     now_ms: u64,
@@ -82,7 +84,7 @@ pub(crate) struct Session {
 }
 
 impl Session {
-    pub fn new(driver: Rc<RefCell<dyn Driver>>, channel: Rc<Channel>, job: Job) -> Self {
+    pub fn new(driver: Rc<RefCell<dyn Driver>>, channel: Rc<Channel>, job: TestJob) -> Self {
         Self {
             driver,
             channel,
@@ -116,18 +118,20 @@ impl Session {
         title: String,
         line: Option<u32>,
         role: Role,
-        work: impl FnOnce(&mut Self) -> Step<T>,
+        work: impl FnOnce(&mut Self) -> StepResult<T>,
     ) -> Result<Option<T>, Ended> {
         self.launch(line)?;
         self.step_number += 1;
         self.channel.send(&FromWorker::Begin { title, line });
-        let result = work(self);
+        // With or without pictures, so that a report changes no verdict.
+        let drawn = |session: &Self| session.driver.borrow_mut().draw();
+        let result = work(self).and_then(|value| Ok(drawn(self).map(|()| value)?));
         self.hear();
         let (outcome, note) = match &result {
             Ok(_) => (Outcome::Passed, self.step_note.take()),
-            Err(Halt::Skipped(reason)) => (Outcome::Skipped, Some(reason.clone())),
-            Err(Halt::Failed(_)) => (Outcome::Failed, None),
-            Err(Halt::Bench(_)) => (Outcome::Error, None),
+            Err(StepFailure::Skipped(reason)) => (Outcome::Skipped, Some(reason.clone())),
+            Err(StepFailure::Failed(_)) => (Outcome::Failed, None),
+            Err(StepFailure::Bench(_)) => (Outcome::Error, None),
         };
         let is_shown = self.job.pictures.is_some() && outcome != Outcome::Error;
         let screen = is_shown.then(|| self.picture()).flatten();
@@ -138,7 +142,7 @@ impl Session {
             console_ms: self.now_ms,
         });
         result.map(Some).or_else(|halt| {
-            let goes_on = role == Role::Check && matches!(halt, Halt::Skipped(_));
+            let goes_on = role == Role::Check && matches!(halt, StepFailure::Skipped(_));
             self.record(halt, Some(self.step_number));
             if goes_on { Ok(None) } else { Err(Ended) }
         })
@@ -153,14 +157,14 @@ impl Session {
     }
 
     /// Keeps the first fault. A fault outranks a skip, and a cart error explains what follows it.
-    pub fn record(&mut self, halt: Halt, step: Option<usize>) {
+    pub fn record(&mut self, halt: StepFailure, step: Option<usize>) {
         if self.has_fault() {
             return;
         }
         match halt {
-            Halt::Skipped(reason) => drop(self.ending.skipped.get_or_insert(reason)),
-            Halt::Bench(error) => self.ending.bench_fault = Some(error),
-            Halt::Failed(failure) => {
+            StepFailure::Skipped(reason) => drop(self.ending.skipped.get_or_insert(reason)),
+            StepFailure::Bench(error) => self.ending.bench_fault = Some(error),
+            StepFailure::Failed(failure) => {
                 let mut failure = self.take_cart_error().unwrap_or(*failure);
                 failure.step = failure.step.or(step);
                 if self.seeds.is_none() {
@@ -184,16 +188,21 @@ impl Session {
         })
     }
 
-    fn refuse_cart_error(&mut self) -> Step {
-        self.take_cart_error()
-            .map_or(Ok(()), |failure| Err(Halt::Failed(Box::new(failure))))
+    fn refuse_cart_error(&mut self) -> StepResult {
+        self.take_cart_error().map_or(Ok(()), |failure| {
+            Err(StepFailure::Failed(Box::new(failure)))
+        })
     }
 
     /// Even a test without steps shows that the cart starts.
     pub fn finish(mut self, line: Option<u32>) -> Ending {
         let skipped_unlaunched = self.seeds.is_some() && self.ending.skipped.is_some();
         if !self.has_fault() && !skipped_unlaunched && self.launch(line).is_ok() {
-            let last_look = self.advance(0).and_then(|()| self.refuse_cart_error());
+            let drawn = self.driver.borrow_mut().finish();
+            self.hear();
+            let last_look = drawn
+                .map_err(StepFailure::from)
+                .and_then(|()| self.refuse_cart_error());
             if let Err(halt) = last_look {
                 self.record(halt, Some(self.step_number));
             }
@@ -201,23 +210,23 @@ impl Session {
         self.ending
     }
 
-    fn advance(&mut self, ms: u32) -> Step {
+    fn advance(&mut self, ms: u32) -> StepResult {
         let done = self.driver.borrow_mut().advance(ms);
         self.hear();
         Ok(done?)
     }
 
     fn hear(&mut self) {
-        let news = self.driver.borrow_mut().news();
-        (self.now_ms, self.has_font) = (news.now_ms, news.has_font);
-        self.ending.warnings.extend(news.warnings);
-        if let Some(message) = news.cart_error {
+        let output = self.driver.borrow_mut().take_output();
+        (self.now_ms, self.has_font) = (output.now_ms, output.has_font);
+        self.ending.warnings.extend(output.warnings);
+        if let Some(message) = output.cart_error {
             self.cart_error.get_or_insert((message, self.step_number));
         }
-        if !news.lines.is_empty() {
-            let shown = news.lines.iter().map(|line| line.shown.clone());
+        if !output.lines.is_empty() {
+            let shown = output.lines.iter().map(|line| line.shown.clone());
             self.channel.send(&FromWorker::Log(shown.collect()));
-            self.lines.extend(news.lines);
+            self.lines.extend(output.lines);
             let excess = self.lines.len().saturating_sub(SEARCHED_LINES);
             self.lines.drain(..excess);
             self.lines_dropped += excess;
@@ -229,8 +238,8 @@ impl Session {
         &mut self,
         expected: &str,
         timeout_ms: Option<u32>,
-        look: impl FnMut(&mut Self) -> Step<Result<T, String>>,
-    ) -> Step<T> {
+        look: impl FnMut(&mut Self) -> StepResult<Result<T, String>>,
+    ) -> StepResult<T> {
         self.wait_every(POLL_MS, expected, timeout_ms, look)
     }
 
@@ -239,8 +248,8 @@ impl Session {
         period_ms: u32,
         expected: &str,
         timeout_ms: Option<u32>,
-        mut look: impl FnMut(&mut Self) -> Step<Result<T, String>>,
-    ) -> Step<T> {
+        mut look: impl FnMut(&mut Self) -> StepResult<Result<T, String>>,
+    ) -> StepResult<T> {
         let timeout_ms = timeout_ms.unwrap_or(self.job.step_timeout_ms);
         self.advance(0)?;
         let deadline = self.now_ms + u64::from(timeout_ms);
@@ -251,7 +260,7 @@ impl Session {
             };
             self.refuse_cart_error()?;
             if self.now_ms >= deadline {
-                return Err(Halt::failed(
+                return Err(StepFailure::failed(
                     expected,
                     format!("after {timeout_ms} ms, {instead}"),
                 ));

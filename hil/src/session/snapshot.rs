@@ -3,13 +3,12 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use cartbench_support::atomic;
+use cartbench_support::{Problem, atomic};
 
-use super::{Halt, Session, Step};
-use crate::Error;
+use super::{Session, StepFailure, StepResult};
 use crate::report::Comparison;
 use crate::scene::{Rect, Selector};
-use crate::screen::{Leeway, Screen};
+use crate::screen::{Screen, Tolerance};
 
 /// How often a screen that differs is drawn and compared again, in console time.
 const RETRY_MS: u32 = 100;
@@ -25,7 +24,7 @@ pub(crate) enum Mask {
 }
 
 #[derive(Debug, Default)]
-pub(crate) struct Tolerance {
+pub(crate) struct SnapshotOptions {
     pub per_channel: u8,
     pub pixels: usize,
     pub masks: Vec<Mask>,
@@ -35,9 +34,9 @@ impl Session {
     pub fn screenshot(
         &mut self,
         name: &str,
-        tolerance: &Tolerance,
+        options: &SnapshotOptions,
         timeout_ms: Option<u32>,
-    ) -> Step {
+    ) -> StepResult {
         self.driver.borrow_mut().settle()?;
         self.hear();
         let path = self.snapshot_path(name);
@@ -50,33 +49,33 @@ impl Session {
                 false => "there is no stored snapshot".to_owned(),
             });
         let first = self.driver.borrow_mut().screen()?;
-        let leeway = self.leeway(tolerance)?;
+        let tolerance = self.tolerance(options)?;
         let differences = stored
             .as_ref()
-            .map(|stored| first.differences(stored, &leeway));
-        if differences.is_ok_and(|found| found.len() <= tolerance.pixels) {
+            .map(|stored| first.differences(stored, &tolerance));
+        if differences.is_ok_and(|found| found.len() <= options.pixels) {
             return tidy(&path);
         }
         if self.job.update_snapshots {
             self.refuse_cart_error()?;
-            write(&path, &first).map_err(|cause| Halt::failed(&expected, cause))?;
+            write(&path, &first).map_err(|cause| StepFailure::failed(&expected, cause))?;
             self.step_note = Some(format!("recorded {}", path.display()));
             return tidy(&path);
         }
         let stored = stored.map_err(|cause| {
             if self.on_board() && self.has_font && !path.exists() {
-                return Halt::Skipped(format!(
+                return StepFailure::Skipped(format!(
                     "this board draws in its own font; record {} on it with --update-snapshots",
                     path.display()
                 ));
             }
-            Halt::failed(
+            StepFailure::failed(
                 &expected,
                 format!("{cause}; record it with --update-snapshots"),
             )
         })?;
 
-        let (mut last, mut is_fresh) = ((first, leeway), true);
+        let (mut last, mut is_fresh) = ((first, tolerance), true);
         let period_ms = if self.on_board() {
             BOARD_RETRY_MS
         } else {
@@ -85,21 +84,21 @@ impl Session {
         let result = self.wait_every(period_ms, &expected, timeout_ms, |session| {
             if !std::mem::take(&mut is_fresh) {
                 let screen = session.driver.borrow_mut().screen()?;
-                last = (screen, session.leeway(tolerance)?);
+                last = (screen, session.tolerance(options)?);
             }
             Ok(match last.0.differences(&stored, &last.1).len() {
-                count if count <= tolerance.pixels => Ok(()),
+                count if count <= options.pixels => Ok(()),
                 count => Err(format!(
                     "{count} pixels differ; see {}",
                     path.with_extension("diff.png").display()
                 )),
             })
         });
-        let Err(Halt::Failed(mut failure)) = result else {
+        let Err(StepFailure::Failed(mut failure)) = result else {
             return result.and_then(|()| tidy(&path));
         };
-        let (actual, leeway) = last;
-        let diff = actual.marked(&actual.differences(&stored, &leeway), &leeway);
+        let (actual, tolerance) = last;
+        let diff = actual.marked(&actual.differences(&stored, &tolerance), &tolerance);
         for (extension, screen) in [("actual.png", &actual), ("diff.png", &diff)] {
             self.ending
                 .warnings
@@ -114,12 +113,12 @@ impl Session {
                 diff,
             });
         }
-        Err(Halt::Failed(failure))
+        Err(StepFailure::Failed(failure))
     }
 
-    fn leeway(&mut self, tolerance: &Tolerance) -> Step<Leeway> {
+    fn tolerance(&mut self, options: &SnapshotOptions) -> StepResult<Tolerance> {
         let mut masks = Vec::new();
-        for mask in &tolerance.masks {
+        for mask in &options.masks {
             match mask {
                 Mask::Area(area) => masks.push(*area),
                 Mask::Widgets(selector) => {
@@ -133,8 +132,8 @@ impl Session {
                 }
             }
         }
-        Ok(Leeway {
-            per_channel: tolerance.per_channel,
+        Ok(Tolerance {
+            per_channel: options.per_channel,
             masks,
         })
     }
@@ -157,11 +156,12 @@ impl Session {
 }
 
 fn write(path: &Path, screen: &Screen) -> Result<(), String> {
-    atomic::write(path, &screen.to_png()).map_err(|error| Error::cannot_write(path, error).message)
+    atomic::write(path, &screen.to_png())
+        .map_err(|error| Problem::cannot_write(path, &error).message)
 }
 
 /// Removes the pictures of an earlier failure.
-fn tidy(snapshot: &Path) -> Step {
+fn tidy(snapshot: &Path) -> StepResult {
     for extension in ["actual.png", "diff.png"] {
         let _ = fs::remove_file(snapshot.with_extension(extension));
     }

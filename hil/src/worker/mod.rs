@@ -1,45 +1,26 @@
-//! Worker processes. Suites and the emulator run in them, so a crash or a hang costs one test.
+//! The inside of a worker process. Suites and the emulator run there, so a crash or a hang costs
+//! one test.
+//!
+//! [`serve_worker`] loads a `Script` for each job, and runs its test in a `Session` over the
+//! emulator or the runner's board.
 
-mod messages;
-mod process;
 mod remote;
 
 use std::cell::RefCell;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
-use std::sync::mpsc::{self, Receiver};
+use std::sync::mpsc;
 
 use cartbench_cart::Cart;
-use cartbench_emulator::{Font, Options};
+use cartbench_emulator::Setup;
+use cartbench_support::{Kind, Problem, Result};
 
-pub(crate) use self::messages::{Declared, Ending, FromWorker, Job, ToWorker};
-pub(crate) use self::process::{Heard, Worker};
-use self::remote::Remote;
+use self::remote::RunnersBoard;
 use crate::emulator::Emulator;
+use crate::messages::{Channel, Ending, FromWorker, TestJob, ToWorker};
 use crate::script::Script;
 use crate::session::Session;
-use crate::{Error, ErrorKind, Result};
-
-/// A worker's end of the conversation.
-pub(crate) struct Channel {
-    input: Receiver<ToWorker>,
-    output: RefCell<Box<dyn Write>>,
-}
-
-impl Channel {
-    pub fn send(&self, message: &FromWorker) {
-        let json = serde_json::to_string(message).expect("messages have string keys");
-        let mut output = self.output.borrow_mut();
-        // If the runner has gone, the end of the input tells.
-        let _ = output.write_all(format!("{}{json}\n", messages::MARK).as_bytes());
-        let _ = output.flush();
-    }
-
-    fn receive(&self) -> Option<ToWorker> {
-        self.input.recv().ok()
-    }
-}
 
 /// Is the worker that [`Settings::worker`](crate::Settings::worker) starts, given its standard
 /// input and output.
@@ -59,10 +40,7 @@ pub fn serve_worker(
         }
         orphaned();
     });
-    let channel = Rc::new(Channel {
-        input: messages,
-        output: RefCell::new(Box::new(output)),
-    });
+    let channel = Rc::new(Channel::new(messages, output));
     let mut loaded = Loaded::default();
     while let Some(message) = channel.receive() {
         match message {
@@ -85,7 +63,8 @@ pub fn serve_worker(
 struct Loaded {
     script: Option<(PathBuf, Script)>,
     cart: Option<(PathBuf, Cart)>,
-    font: Option<(PathBuf, Font)>,
+    /// With the font in it.
+    setup: Option<(PathBuf, Setup)>,
 }
 
 fn cached<'a, T, E>(
@@ -101,7 +80,7 @@ fn cached<'a, T, E>(
 }
 
 impl Loaded {
-    fn run(&mut self, job: &Job, channel: &Rc<Channel>) -> Result<Ending> {
+    fn run(&mut self, job: &TestJob, channel: &Rc<Channel>) -> Result<Ending> {
         self.script.take_if(|(_, script)| !script.holds(&job.test));
         let script = match cached(&mut self.script, &job.suite, |path| {
             Script::load(path, Some(&job.test))
@@ -116,23 +95,18 @@ impl Loaded {
                 .unwrap_or_else(Ending::failed)
         };
         if job.on_board {
-            return Ok(run(Rc::new(RefCell::new(Remote(Rc::clone(channel))))));
+            return Ok(run(Rc::new(RefCell::new(RunnersBoard(Rc::clone(channel))))));
         }
         let cart = cached(&mut self.cart, &job.cart, Cart::open)
-            .map_err(|error| Error::of(ErrorKind::Usage, &error))?;
-        let mut options = Options::default();
-        options.seed = job.seed;
-        options.trace = job.coverage;
-        if let Some(path) = &job.font {
-            let font = cached(&mut self.font, path, Font::open)
-                .map_err(|error| Error::of(ErrorKind::Usage, &error))?;
-            options.font = Some(font.clone());
+            .map_err(|error| Problem::from(error).with_kind(Kind::Usage))?;
+        let mut setup = Setup::default();
+        if let Some(font) = &job.font {
+            let with_font = |font: &Path| setup.use_font(font, false).map(|()| setup.clone());
+            setup = cached(&mut self.setup, font, with_font)?.clone();
         }
-        let emulator = Rc::new(RefCell::new(Emulator::new(
-            cart.image().clone(),
-            cart.header().cart_id(),
-            options,
-        )));
+        setup.options.seed = job.seed;
+        setup.options.trace = job.coverage;
+        let emulator = Rc::new(RefCell::new(Emulator::new(cart.image().clone(), setup)));
         let mut ending = run(emulator.clone());
         ending.coverage = emulator.borrow().coverage();
         Ok(ending)

@@ -1,106 +1,75 @@
-//! A driver in the runner, used from a worker.
+//! A board's driver, which is in the runner, used from a worker.
 
 use std::rc::Rc;
 
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
-use serde_json::json;
 
-use super::{Channel, FromWorker, ToWorker};
-use crate::driver::{Done, Driver, Memory, News, Saved, Saves};
-use crate::error::SuiteError;
+use crate::driver::{ConsoleOutput, Driver, DriverResult, Memory, Saved, Saves};
+use crate::error::interrupted;
+use crate::messages::{Call, Channel, FromWorker, ToWorker};
 use crate::scene::{Point, Scene};
 use crate::screen::Screen;
 
-#[derive(Debug, Serialize, Deserialize)]
-pub(crate) enum Call {
-    Launch(Saves),
-    Relaunch,
-    Advance(u32),
-    Settle,
-    Tap(Point, u32),
-    Finger(Option<Point>),
-    Scene,
-    Screen,
-    Saved(Vec<u8>),
-    Peak(Memory),
-    News,
-}
+pub(super) struct RunnersBoard(pub Rc<Channel>);
 
-impl Call {
-    pub fn answer(self, driver: &mut dyn Driver) -> ToWorker {
-        ToWorker::Answer(match self {
-            Self::Launch(saves) => json!(driver.launch(saves)),
-            Self::Relaunch => json!(driver.relaunch()),
-            Self::Advance(ms) => json!(driver.advance(ms)),
-            Self::Settle => json!(driver.settle()),
-            Self::Tap(at, hold_ms) => json!(driver.tap(at, hold_ms)),
-            Self::Finger(at) => json!(driver.finger(at)),
-            Self::Scene => json!(driver.scene()),
-            Self::Screen => json!(driver.screen()),
-            Self::Saved(key) => json!(driver.saved(key)),
-            Self::Peak(memory) => json!(driver.peak(memory)),
-            Self::News => json!(Done::Ok(driver.news())),
-        })
-    }
-}
-
-pub(super) struct Remote(pub Rc<Channel>);
-
-impl Remote {
-    fn call<T: DeserializeOwned>(&self, call: Call) -> Done<T> {
+impl RunnersBoard {
+    fn call<T: DeserializeOwned>(&self, call: Call) -> DriverResult<T> {
         self.0.send(&FromWorker::Call(call));
         match self.0.receive() {
             Some(ToWorker::Answer(value)) => {
                 serde_json::from_value(value).expect("the runner is this same program")
             }
-            _ => Err(SuiteError::Interrupted.into()),
+            _ => Err(interrupted().into()),
         }
     }
 }
 
-impl Driver for Remote {
-    fn launch(&mut self, saves: Saves) -> Done {
+impl Driver for RunnersBoard {
+    fn launch(&mut self, saves: Saves) -> DriverResult {
         self.call(Call::Launch(saves))
     }
 
-    fn relaunch(&mut self) -> Done {
+    fn relaunch(&mut self) -> DriverResult {
         self.call(Call::Relaunch)
     }
 
-    fn advance(&mut self, ms: u32) -> Done {
+    fn advance(&mut self, ms: u32) -> DriverResult {
         self.call(Call::Advance(ms))
     }
 
-    fn settle(&mut self) -> Done {
+    fn settle(&mut self) -> DriverResult {
         self.call(Call::Settle)
     }
 
-    fn tap(&mut self, at: Point, hold_ms: u32) -> Done {
+    fn tap(&mut self, at: Point, hold_ms: u32) -> DriverResult {
         self.call(Call::Tap(at, hold_ms))
     }
 
-    fn finger(&mut self, at: Option<Point>) -> Done {
+    fn finger(&mut self, at: Option<Point>) -> DriverResult {
         self.call(Call::Finger(at))
     }
 
-    fn scene(&mut self) -> Done<Scene> {
+    fn finish(&mut self) -> DriverResult {
+        self.call(Call::Finish)
+    }
+
+    fn scene(&mut self) -> DriverResult<Scene> {
         self.call(Call::Scene)
     }
 
-    fn screen(&mut self) -> Done<Screen> {
+    fn screen(&mut self) -> DriverResult<Screen> {
         self.call(Call::Screen)
     }
 
-    fn saved(&mut self, key: Vec<u8>) -> Done<Option<Saved>> {
+    fn saved(&mut self, key: Vec<u8>) -> DriverResult<Option<Saved>> {
         self.call(Call::Saved(key))
     }
 
-    fn peak(&mut self, memory: Memory) -> Done<u64> {
+    fn peak(&mut self, memory: Memory) -> DriverResult<u64> {
         self.call(Call::Peak(memory))
     }
 
-    fn news(&mut self) -> News {
-        self.call(Call::News).unwrap_or_default()
+    fn take_output(&mut self) -> ConsoleOutput {
+        self.call(Call::ConsoleOutput).unwrap_or_default()
     }
 }

@@ -1,7 +1,6 @@
 //! The heap's accounting against a real 32-bit Lua. `--nocapture` shows the figures.
 
 use std::fs;
-use std::io::Write;
 use std::path::Path;
 use std::process::Command;
 
@@ -45,15 +44,7 @@ fn reference() -> Option<String> {
 #[test]
 fn objects_take_what_they_take_in_a_32_bit_lua() {
     let Some(reference) = reference() else {
-        assert!(
-            std::env::var_os("CARTBENCH_REQUIRE_TOOLS").is_none(),
-            "`cc -m32` does not work"
-        );
-        return writeln!(
-            std::io::stderr(),
-            "skipped the 32-bit comparison: `cc -m32` does not work"
-        )
-        .unwrap();
+        return cartbench_testkit::skip("`cc -m32` does not work");
     };
     let ours = crate::run(include_str!("workloads.lua"));
     assert_eq!(

@@ -3,7 +3,8 @@
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
-use cartbench_flasher::Phase;
+use cartbench_flasher::{CardInfo, Observer, Phase};
+use cartbench_support::Problem;
 use cartbench_support::text::printable;
 use indicatif::{MultiProgress, ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 
@@ -14,11 +15,16 @@ const WORKING: &str = "{prefix} {msg:10} [{wide_bar}] {binary_bytes}/{binary_tot
 
 pub struct Bars {
     all: MultiProgress,
+    output: Output,
     terminal: Mutex<()>,
 }
 
-/// One target's bar, which goes when this is dropped.
-pub struct Bar {
+/// One target's bar, which goes when this is dropped, and its share of the terminal.
+pub struct Bar<'a> {
+    /// Whether the user is asked before the card is erased.
+    pub asks_before_format: bool,
+    bars: &'a Bars,
+    name: String,
     bar: ProgressBar,
     phase: Option<Phase>,
 }
@@ -31,11 +37,12 @@ impl Bars {
         };
         Self {
             all: MultiProgress::with_draw_target(target),
+            output,
             terminal: Mutex::new(()),
         }
     }
 
-    pub fn add(&self, name: &str) -> Bar {
+    pub fn add(&self, name: &str) -> Bar<'_> {
         let bar = self
             .all
             .add(ProgressBar::no_length().with_finish(ProgressFinish::AndClear));
@@ -45,7 +52,13 @@ impl Bars {
         if !self.all.is_hidden() {
             bar.enable_steady_tick(Duration::from_millis(120));
         }
-        Bar { bar, phase: None }
+        Bar {
+            asks_before_format: true,
+            bars: self,
+            name: name.to_owned(),
+            bar,
+            phase: None,
+        }
     }
 
     /// Lets `print` have the terminal to itself.
@@ -55,8 +68,20 @@ impl Bars {
     }
 }
 
-impl Bar {
-    pub fn show(&mut self, phase: Phase, done: u64, total: u64) {
+impl Observer for Bar<'_> {
+    fn warning(&mut self, warning: Problem) {
+        self.bars
+            .pause(|| self.bars.output.warning(warning.about(&self.name)));
+    }
+
+    fn confirm_format(&mut self, card: &CardInfo) -> Result<(), Problem> {
+        match self.asks_before_format {
+            true => self.bars.pause(|| super::confirm::format(&self.name, card)),
+            false => Ok(()),
+        }
+    }
+
+    fn progress(&mut self, phase: Phase, done: u64, total: u64) {
         if self.phase.replace(phase) != Some(phase) || done < self.bar.position() {
             self.bar.set_length(total);
             self.bar.reset();

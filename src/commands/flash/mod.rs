@@ -1,8 +1,8 @@
 //! `cartbench flash`.
 
-mod attempt;
 pub(super) mod bars;
-mod job;
+mod confirm;
+mod destination;
 mod play;
 mod show;
 
@@ -11,16 +11,17 @@ use std::thread;
 use std::time::Duration;
 
 use cartbench_cart::Cart;
-use cartbench_flasher::{Place, Target};
+use cartbench_flasher::Target;
+use cartbench_input::{self as input, Watcher};
 use cartbench_support::units::parse_duration;
+use cartbench_support::{Problem, codes};
 
 use self::bars::Bars;
-use self::job::Job;
-use crate::failure::{Exit, Failure, Outcome};
+use self::destination::Destination;
+use crate::exit::{Exit, Outcome};
+use crate::interrupt;
 use crate::output::Output;
-use crate::target::{self, Attached, PlaceArgs, TargetArgs};
-use crate::watch::Watcher;
-use crate::{input, interrupt};
+use crate::target::{PlaceArgs, TargetArgs};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -66,7 +67,7 @@ pub struct Args {
 
     /// What the board does afterwards [default: reset, unless its stub was running already]
     #[arg(long, value_enum, value_name = "ACTION", conflicts_with = "run")]
-    after: Option<After>,
+    after: Option<AfterChoice>,
 
     #[command(flatten)]
     target: TargetArgs,
@@ -76,7 +77,7 @@ pub struct Args {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-enum After {
+enum AfterChoice {
     /// Start the console's firmware
     Reset,
     /// Stay in the stub, ready for another command
@@ -85,7 +86,7 @@ enum After {
 
 pub fn run(args: Args, output: Output) -> Outcome {
     // Before the cart is packed, so that Ctrl-C in any phase ends in our words.
-    let cancel = target::cancel();
+    interrupt::flag();
     let place = args.place.resolve(&args.target)?;
     let mut targets = match args.run {
         true => vec![args.target.resolve_one()?],
@@ -98,51 +99,46 @@ pub fn run(args: Args, output: Output) -> Outcome {
         return watch(&args, targets, output);
     }
     let cart = load(&args, output)?;
-    let mut jobs = attach(&args, targets)?;
-    let exit = flash_all(&args, &cart, &mut jobs, output);
-    match jobs.pop() {
-        Some(job) if args.run && exit == Exit::Done => {
-            play::after_flash(job, args.duration, &cancel, output)
+    let mut destinations = destinations(targets);
+    let exit = flash_all(&args, &cart, &mut destinations, output);
+    match destinations.pop() {
+        Some(destination) if args.run && exit == Exit::Done => {
+            play::after_flash(destination, args.duration, output)
         }
         _ => Ok(exit),
     }
 }
 
-fn load(args: &Args, output: Output) -> Result<Cart, Failure> {
-    let cart = input::cart(&args.cart, output)?;
+fn load(args: &Args, output: Output) -> Result<Cart, Problem> {
+    let (image, warnings) = input::load(&args.cart, None)?;
+    output.warnings(warnings);
+    let cart = input::verified(&args.cart, image)?;
     if let Some(problem) = cart.stock_problem().filter(|_| !args.verify_only) {
-        let message = format!(
-            "the cart is written unchanged, but stock firmware will not run it: {}",
-            problem.message
-        );
-        output.warning(&problem.code, message, Some(&problem.remedy));
+        let subject = "the cart is written unchanged, but stock firmware will not run it";
+        output.warning(Problem::from(problem).about(subject));
     }
     Ok(cart)
 }
 
-fn attach(args: &Args, targets: Vec<Target>) -> Result<Vec<Job>, Failure> {
-    let attach_one = |target: Target| -> Result<Attached, Failure> {
-        let raw_cart = target::raw_start(target.place.as_ref().unwrap_or(&Place::Fat));
-        target::attach_with(target, |board| {
-            board.auto_launch = args.run && args.watch;
-            board.raw_cart = raw_cart;
-        })
+fn destinations(targets: Vec<Target>) -> Vec<Destination> {
+    let unclaimed = |target| Destination {
+        target,
+        station: None,
     };
-    let jobs = targets.into_iter().map(attach_one);
-    jobs.map(|attached| Ok(Job::new(attached?, args))).collect()
+    targets.into_iter().map(unclaimed).collect()
 }
 
 /// Flashes every target at once and prints each result. The exit code is the worst of them.
-fn flash_all(args: &Args, cart: &Cart, jobs: &mut [Job], output: Output) -> Exit {
+fn flash_all(args: &Args, cart: &Cart, destinations: &mut [Destination], output: Output) -> Exit {
     let bars = &Bars::new(output);
-    let several = jobs.len() > 1;
+    let several = destinations.len() > 1;
     let exits: Vec<Exit> = thread::scope(|scope| {
-        let threads: Vec<_> = jobs
+        let threads: Vec<_> = destinations
             .iter_mut()
-            .map(|job| {
+            .map(|destination| {
                 scope.spawn(move || {
-                    let result = job.run(args, cart, bars, output);
-                    bars.pause(|| show::result(&job.attached.target, result, several, output))
+                    let result = destination.flash(args, cart, bars);
+                    bars.pause(|| show::result(&destination.target, result, several, output))
                 })
             })
             .collect();
@@ -150,7 +146,9 @@ fn flash_all(args: &Args, cart: &Cart, jobs: &mut [Job], output: Output) -> Exit
         joined.map(|exit| exit.unwrap_or(Exit::Bench)).collect()
     });
     if several {
-        let names = jobs.iter().map(|job| job.attached.target.name.as_str());
+        let names = destinations
+            .iter()
+            .map(|destination| destination.target.name.as_str());
         show::summary(
             &names.zip(exits.iter().copied()).collect::<Vec<_>>(),
             output,
@@ -162,21 +160,20 @@ fn flash_all(args: &Args, cart: &Cart, jobs: &mut [Job], output: Output) -> Exit
 /// A cart that does not build, or a board that does not answer, is reported and waited out.
 fn watch(args: &Args, targets: Vec<Target>, output: Output) -> Outcome {
     if args.run && targets.iter().any(|target| target.disk.is_some()) {
-        return Err(Failure::usage(
-            "flash-nothing-to-follow",
+        return Err(Problem::new(
+            codes::FLASH_NOTHING_TO_FOLLOW,
             "--watch with --run follows a board's log, and a disk has none",
-            "leave out --run, or use `cartbench run --watch`",
         ));
     }
     if let Err(error) = std::fs::metadata(&args.cart) {
-        return Err(Failure::cannot_read(&args.cart, &error));
+        return Err(Problem::cannot_read(&args.cart, &error));
     }
     let mut watcher = Watcher::of_cart(&args.cart);
-    let mut jobs = attach(args, targets)?;
+    let mut destinations = destinations(targets);
     let mut is_first = true;
     loop {
         let exit = match load(args, output) {
-            Ok(cart) => match flash_all(args, &cart, &mut jobs, output) {
+            Ok(cart) => match flash_all(args, &cart, &mut destinations, output) {
                 // No edit of the cart mends a wrong place or a refused format.
                 Exit::Usage if std::mem::take(&mut is_first) => return Ok(Exit::Usage),
                 exit => {
@@ -184,16 +181,20 @@ fn watch(args: &Args, targets: Vec<Target>, output: Output) -> Outcome {
                     exit
                 }
             },
-            Err(failure) => {
-                output.failure(&failure);
-                failure.exit
-            }
+            Err(problem) => output.failure(problem),
         };
         output.note(format!("Watching {}; Ctrl-C stops.", args.cart.display()));
         let mut wait = || watcher.wait(&interrupt::flag());
-        let changed = match &mut jobs[..] {
-            [job] if args.run && exit == Exit::Done => play::following(job, output, wait),
-            _ => wait(),
+        let changed = match &mut destinations[..] {
+            [destination] if args.run && exit == Exit::Done => {
+                play::following(destination, output, wait)
+            }
+            all => {
+                all.iter_mut()
+                    .flat_map(|it| &mut it.station)
+                    .for_each(|it| it.share());
+                wait()
+            }
         };
         if changed.is_none() {
             return Ok(Exit::Interrupted);

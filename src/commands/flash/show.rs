@@ -1,13 +1,14 @@
 //! What `flash` prints.
 
-use cartbench_flasher::{CardInfo, CardKind, Plan, Report, SegmentReport, Target, Transfer};
+use cartbench_flasher::{
+    CardInfo, CardKind, Flashed, Plan, Report, SegmentReport, Target, Transfer, Work,
+};
+use cartbench_support::Problem;
 use cartbench_support::units::format_size;
 use serde_json::{Value, json};
 
-use super::job::{Finished, Work};
-use crate::failure::{Exit, Failure};
-use crate::output::{BAD, GOOD, Output};
-use crate::target::failure;
+use crate::exit::Exit;
+use crate::output::{BAD, GOOD, Output, problem_json};
 
 /// A dry run lists this many ranges for people, and all of them as JSON.
 const LISTED_WRITES: usize = 12;
@@ -15,13 +16,13 @@ const LISTED_WRITES: usize = 12;
 /// Prints how one target ended.
 pub fn result(
     target: &Target,
-    result: Result<Finished, Failure>,
+    result: Result<Flashed, Problem>,
     several: bool,
     output: Output,
 ) -> Exit {
     let mut line = json!({ "ok": true, "target": target.name });
     let problem = match result {
-        Ok(finished) => describe(target, &finished, &mut line, output),
+        Ok(flashed) => describe(target, &flashed, &mut line, output),
         Err(problem) => Some(problem),
     };
     let problem = problem.map(|problem| {
@@ -32,13 +33,13 @@ pub fn result(
         }
     });
     if let Some(problem) = &problem {
-        output.error(&problem.code, &problem.message, problem.remedy.as_deref());
+        output.error(problem.clone());
         extend(
             &mut line,
-            json!({ "ok": false, "error": problem.to_json() }),
+            json!({ "ok": false, "error": problem_json(problem) }),
         );
     }
-    let exit = problem.map_or(Exit::Done, |problem| problem.exit);
+    let exit = problem.map_or(Exit::Done, |problem| problem.kind.into());
     line["exit"] = json!(exit as u8);
     output.json(&line);
     exit
@@ -52,20 +53,20 @@ fn extend(line: &mut Value, more: Value) {
 
 fn describe(
     target: &Target,
-    finished: &Finished,
+    flashed: &Flashed,
     line: &mut Value,
     output: Output,
-) -> Option<Failure> {
-    let seconds = finished.elapsed.as_secs_f64();
-    extend(line, json!({ "card": finished.card, "seconds": seconds }));
-    output.line(format!("{}: {}", target.name, card(&finished.card)));
-    let (report, verb) = match &finished.work {
+) -> Option<Problem> {
+    let seconds = flashed.elapsed.as_secs_f64();
+    extend(line, json!({ "card": flashed.card, "seconds": seconds }));
+    output.line(format!("{}: {}", target.name, card(&flashed.card)));
+    let (report, verb) = match &flashed.work {
         Work::Planned(plan) => {
             extend(line, dry_run(plan, output));
             return None;
         }
-        Work::Flashed(report) if report.wrote => (report, "Flashed"),
-        Work::Flashed(report) => (report, "Unchanged"),
+        Work::Written(report) if report.wrote => (report, "Flashed"),
+        Work::Written(report) => (report, "Unchanged"),
         Work::Verified(report) => (report, "Verified"),
     };
     extend(line, json!(report));
@@ -78,7 +79,7 @@ fn describe(
         segment(one, width.unwrap_or(0), output);
     }
     if let Err(error) = report.check() {
-        return Some(failure(&error));
+        return Some(error.into());
     }
     let size = format_size(report.size);
     output.status(
@@ -185,26 +186,6 @@ fn dry_run(plan: &Plan, output: Output) -> Value {
         "destroys": plan.destroys(),
         "overwrites_old_cart": plan.overwrites_old_cart(),
     })
-}
-
-/// What a plan that is about to run costs besides time.
-pub fn risks(name: &str, plan: &Plan, output: Output) {
-    if let Some(victim) = plan.destroys() {
-        output.warning(
-            "flash-destroys",
-            format!("{name}: this destroys {victim}"),
-            None,
-        );
-    }
-    if plan.overwrites_old_cart() {
-        output.warning(
-            "flash-no-room-for-both",
-            format!(
-                "{name}: there is no room for both carts, so the card has none until this ends"
-            ),
-            Some("free some space to keep the old cart bootable meanwhile"),
-        );
-    }
 }
 
 pub fn summary(results: &[(&str, Exit)], output: Output) {

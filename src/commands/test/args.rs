@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use cartbench_hil::Shard;
+use cartbench_input::has_extension;
 use cartbench_support::units::parse_duration;
+use cartbench_support::{Problem, codes};
 
-use crate::failure::Failure;
-use crate::input::has_extension;
 use crate::target::TargetArgs;
 
 const USUAL_LCOV: &str = "lcov.info";
@@ -148,6 +148,9 @@ pub struct Args {
 
     #[arg(long, hide = true)]
     pub serve_offset: Option<u64>,
+
+    #[arg(long, hide = true)]
+    pub serve_partition: Option<cartbench_flasher::Partition>,
 }
 
 fn limit(text: &str) -> Result<Duration, String> {
@@ -161,7 +164,7 @@ fn limit(text: &str) -> Result<Duration, String> {
 
 impl Args {
     /// Fills in what clap cannot, and refuses a report that would replace an input.
-    pub fn tidy(&mut self) -> Result<(), Failure> {
+    pub fn tidy(&mut self) -> Result<(), Problem> {
         // In `--coverage game`, the word is the suite and not the file to write.
         if let Some(suite) = self
             .coverage
@@ -187,11 +190,7 @@ impl Args {
                 || path.canonicalize().is_ok_and(|path| inputs.contains(&path))
             {
                 let message = format!("a report would replace {}", path.display());
-                return Err(Failure::usage(
-                    "test-report-over-input",
-                    message,
-                    "name another file for the report",
-                ));
+                return Err(Problem::new(codes::TEST_REPORT_OVER_INPUT, message));
             }
         }
         Ok(())

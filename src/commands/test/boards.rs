@@ -2,11 +2,12 @@
 
 use cartbench_flasher::Target;
 use cartbench_hil::{Board, LabPlace};
+use cartbench_support::{Problem, codes};
 
-use super::{Args, failure, sim};
-use crate::failure::{Exit, Failure};
+use super::{Args, sim};
+use crate::exit::Exit;
+use crate::interrupt;
 use crate::output::Output;
-use crate::target;
 
 pub struct Boards {
     targets: Vec<Target>,
@@ -15,7 +16,7 @@ pub struct Boards {
 
 impl Boards {
     /// Opens and reserves nothing.
-    pub fn new(args: &Args) -> Result<Self, Failure> {
+    pub fn new(args: &Args) -> Result<Self, Problem> {
         let targets = if args.target.is_given() {
             args.target.resolve()?
         } else {
@@ -32,18 +33,13 @@ impl Boards {
             .find(|(_, is_given)| on_board && *is_given)
         {
             let message = format!("{flag} works only on the emulator");
-            return Err(Failure::usage(
-                "test-emulator-only",
-                message,
-                "leave it out, or leave out the target",
-            ));
+            return Err(Problem::new(codes::TEST_EMULATOR_ONLY, message));
         }
         let has_probe = |target: &Target| target.probe.is_some() || target.sim.is_some();
         if args.firmware.is_some() && args.labgrid.is_none() && !targets.iter().any(has_probe) {
-            return Err(Failure::usage(
-                "test-firmware-without-probe",
+            return Err(Problem::new(
+                codes::TEST_FIRMWARE_WITHOUT_PROBE,
                 "--firmware is used through a probe, and there is none",
-                "add --probe",
             ));
         }
         Ok(Self {
@@ -53,10 +49,10 @@ impl Boards {
     }
 
     /// The boards for one run; none for the emulator.
-    pub fn take_up(&mut self, args: &Args, output: Output) -> Result<Vec<Board>, Failure> {
+    pub fn take_up(&mut self, args: &Args, output: Output) -> Result<Vec<Board>, Problem> {
         if let Some(tags) = args.labgrid.as_ref().filter(|_| self.place.is_none()) {
             output.note(format_args!("Reserving a labgrid place with {tags}"));
-            let place = LabPlace::acquire(tags, args.wait, &target::cancel()).map_err(failure)?;
+            let place = LabPlace::acquire(tags, args.wait, &interrupt::cancel())?;
             output.note(format_args!("Acquired {}", place.name()));
             let mut target = match self.targets.first() {
                 Some(target) => target.clone(),
@@ -78,7 +74,7 @@ impl Boards {
     pub fn release(self, output: Output) -> Exit {
         match self.place.map(LabPlace::release) {
             Some(Err(error)) => {
-                output.error(&error.code, &error, error.remedy.as_deref());
+                output.error(error);
                 Exit::Bench
             }
             _ => Exit::Done,
@@ -87,11 +83,11 @@ impl Boards {
 }
 
 /// labgrid knows nothing of a place's probe and firmware, but a board of the same name may.
-fn described_in_bench(args: &Args, place: &str) -> Result<Target, Failure> {
+fn described_in_bench(args: &Args, place: &str) -> Result<Target, Problem> {
     let mut target = match args.target.bench() {
         Ok(bench) => bench.board(place).unwrap_or_default(),
-        Err(failure) if failure.code == "bench-missing" => Target::default(),
-        Err(failure) => return Err(failure),
+        Err(problem) if problem.is(codes::BENCH_MISSING) => Target::default(),
+        Err(problem) => return Err(problem),
     };
     target.baud = args.target.baud.or(target.baud);
     target.board_id = args.target.board_id.clone().or(target.board_id);

@@ -10,15 +10,16 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use cartbench_hil::{self as hil, ErrorKind, Plan, Report, Settings, Subject, Suite};
+use cartbench_hil::{self as hil, Plan, Report, Settings, Subject, Suite};
+use cartbench_input::{self as input, Watched, Watcher};
+use cartbench_support::{Kind, Problem};
 
 pub use self::args::Args;
 use self::boards::Boards;
 use self::show::Terminal;
-use crate::failure::{Exit, Failure, Outcome};
+use crate::exit::{Exit, Outcome};
 use crate::output::Output;
-use crate::watch::{Watched, Watcher};
-use crate::{input, interrupt, target};
+use crate::{interrupt, play};
 
 pub fn run(mut args: Args, output: Output) -> Outcome {
     if args.worker {
@@ -26,7 +27,7 @@ pub fn run(mut args: Args, output: Output) -> Outcome {
         return Ok(Exit::Done);
     }
     if let Some(card) = &args.serve_board {
-        return sim::serve(card, args.serve_offset);
+        return sim::serve(card, &args);
     }
     args.tidy()?;
     if !args.merge.is_empty() {
@@ -43,11 +44,11 @@ pub fn run(mut args: Args, output: Output) -> Outcome {
 }
 
 fn run_once(args: &Args, boards: &mut Boards, output: Output) -> Outcome {
-    let cancel = target::cancel();
+    let cancel = interrupt::cancel();
     if !args.list {
         args.remove_old_junit();
     }
-    let plan = Plan::new(suites(args, output)?, settings(args)?, &cancel).map_err(failure)?;
+    let plan = Plan::new(suites(args, output)?, settings(args)?, &cancel)?;
     if args.list {
         show::list(&plan, output);
         return Ok(Exit::Done);
@@ -56,7 +57,7 @@ fn run_once(args: &Args, boards: &mut Boards, output: Output) -> Outcome {
     let report = plan.run(boards.take_up(args, output)?, &cancel, |event| {
         terminal.event(event)
     });
-    conclude(&report.map_err(failure)?, args, output)
+    conclude(&report?, args, output)
 }
 
 fn watch(args: &Args, boards: &mut Boards, output: Output) -> Outcome {
@@ -64,13 +65,10 @@ fn watch(args: &Args, boards: &mut Boards, output: Output) -> Outcome {
     let mut watcher = Watcher::new(move || watched(&paths, cart.as_deref()));
     loop {
         match run_once(args, boards, output) {
-            Ok(Exit::Interrupted)
-            | Err(Failure {
-                exit: Exit::Interrupted,
-                ..
-            }) => return Ok(Exit::Interrupted),
+            Ok(Exit::Interrupted) => return Ok(Exit::Interrupted),
+            Err(problem) if problem.kind == Kind::Interrupted => return Ok(Exit::Interrupted),
             Ok(_) => {}
-            Err(failure) => output.failure(&failure),
+            Err(problem) => _ = output.failure(problem),
         }
         output.note("Watching for changes; Ctrl-C ends.");
         if watcher.wait(&interrupt::flag()).is_none() {
@@ -117,28 +115,28 @@ fn watched(paths: &[PathBuf], cart: Option<&Path>) -> Watched {
 
 fn merge(args: &Args, output: Output) -> Outcome {
     args.remove_old_junit();
-    let report = Report::merge(&args.merge).map_err(failure)?;
+    let report = Report::merge(&args.merge)?;
     let mut terminal = Terminal::new(output, args.quiet);
     output.json(&report.heading().record());
     for result in report.results() {
         terminal
-            .result(&result.map_err(|error| Failure::cannot_read(&std::env::temp_dir(), &error))?);
+            .result(&result.map_err(|error| Problem::cannot_read(&std::env::temp_dir(), &error))?);
     }
     conclude(&report, args, output)
 }
 
 /// Packs each cart once, however many suites test it.
-fn suites(args: &Args, output: Output) -> Result<Vec<Suite>, Failure> {
+fn suites(args: &Args, output: Output) -> Result<Vec<Suite>, Problem> {
     let mut subjects: HashMap<PathBuf, Arc<Subject>> = HashMap::new();
     let mut suites = Vec::new();
-    for suite in hil::find_suites(&args.suites).map_err(failure)? {
+    for suite in hil::find_suites(&args.suites)? {
         let path = args
             .cart
             .clone()
-            .map_or_else(|| hil::find_cart(&suite), Ok)
-            .map_err(failure)?;
+            .map_or_else(|| hil::find_cart(&suite), Ok)?;
         if !subjects.contains_key(&path) {
-            let cart = input::runnable(&path, None, output)?;
+            let (cart, warnings) = input::load_runnable(&path, None)?;
+            output.warnings(warnings);
             subjects.insert(
                 path.clone(),
                 Subject::new(&path, cart, input::watched(&path).files),
@@ -149,12 +147,8 @@ fn suites(args: &Args, output: Output) -> Result<Vec<Suite>, Failure> {
     Ok(suites)
 }
 
-fn settings(args: &Args) -> Result<Settings, Failure> {
-    let mut settings = Settings::new(vec![
-        this_program()?.into(),
-        "test".into(),
-        "--worker".into(),
-    ]);
+fn settings(args: &Args) -> Result<Settings, Problem> {
+    let mut settings = Settings::new(play::worker()?);
     settings.filters.clone_from(&args.filter);
     settings.tags.clone_from(&args.tag);
     settings.excluded_tags.clone_from(&args.exclude_tag);
@@ -168,16 +162,12 @@ fn settings(args: &Args) -> Result<Settings, Failure> {
     settings.board_timeout = args.board_timeout;
     settings.lock_wait = args.wait;
     settings.seed = args.seed.unwrap_or(settings.seed);
-    crate::play::font(args.font.as_deref(), None)?;
+    play::font(args.font.as_deref())?;
     settings.font.clone_from(&args.font);
     settings.update_snapshots = args.update_snapshots;
     settings.coverage = args.coverage.is_some();
     settings.pictures = args.html.is_some() || args.report.is_some();
     Ok(settings)
-}
-
-fn this_program() -> Result<PathBuf, Failure> {
-    std::env::current_exe().map_err(|error| Failure::cannot_read(Path::new("cartbench"), &error))
 }
 
 /// Writes every report that can be written, and ends with the summary.
@@ -199,7 +189,7 @@ fn conclude(report: &Report, args: &Args, output: Output) -> Outcome {
     let mut summary = report.summary().clone();
     let mut exit = match &summary.error {
         _ if summary.interrupted => Exit::Interrupted,
-        Some(error) => failure(error.clone()).exit,
+        Some(error) => Problem::from(error.clone()).kind.into(),
         None if !summary.ok => Exit::Wrong,
         None if args.deny_flaky && summary.flaky > 0 || args.deny_skips && summary.skipped > 0 => {
             Exit::Wrong
@@ -210,7 +200,7 @@ fn conclude(report: &Report, args: &Args, output: Output) -> Outcome {
         match path.as_ref().map(|path| (path, write(report, path))) {
             Some((path, Ok(()))) => output.note(format_args!("Wrote {}", path.display())),
             Some((_, Err(error))) => {
-                output.error(&error.code, &error, error.remedy.as_deref());
+                output.error(error);
                 exit = exit.max(Exit::Usage);
             }
             None => {}
@@ -219,14 +209,4 @@ fn conclude(report: &Report, args: &Args, output: Output) -> Outcome {
     summary.ok = exit == Exit::Done;
     show::summary(&summary, report.lines_covered(), output);
     Ok(exit)
-}
-
-fn failure(error: hil::Error) -> Failure {
-    let exit = match error.kind {
-        ErrorKind::Wrong => Exit::Wrong,
-        ErrorKind::Usage => Exit::Usage,
-        ErrorKind::Interrupted => Exit::Interrupted,
-        _ => Exit::Bench,
-    };
-    Failure::of(exit, &error)
 }

@@ -2,6 +2,7 @@
 
 use anstyle::Style;
 use cartbench_hil::{Event, Outcome, Plan, Summary, TestResult};
+use cartbench_support::Problem;
 use cartbench_support::text::printable;
 use serde_json::json;
 
@@ -59,19 +60,13 @@ impl Terminal {
             }
             Event::SetAside { board, error } => {
                 output.warning(
-                    &error.code,
-                    format_args!("{board} is set aside: {error}"),
-                    error.remedy.as_deref(),
+                    Problem::from(error.clone()).about(format_args!("{board} is set aside")),
                 );
                 output.json(&json!({ "event": "set_aside", "board": board, "error": error }));
                 self.last_fault = Some(error.message.clone());
             }
             Event::Warning { board, error } => {
-                output.warning(
-                    &error.code,
-                    format_args!("{board}: {error}"),
-                    error.remedy.as_deref(),
-                );
+                output.warning(Problem::from(error.clone()).about(board));
                 output.json(&json!({ "event": "warning", "board": board, "error": error }));
             }
             Event::Note(text) => output.note(text),
@@ -174,9 +169,8 @@ pub fn list(plan: &Plan, output: Output) {
 pub fn summary(summary: &Summary, (hit, executable): (usize, usize), output: Output) {
     if let Some(error) = &summary.error {
         output.error(
-            &error.code,
-            format_args!("{} got no verdict: {error}", tests(summary.errors)),
-            error.remedy.as_deref(),
+            Problem::from(error.clone())
+                .about(format_args!("{} got no verdict", tests(summary.errors))),
         );
     }
     output.line("");

@@ -2,18 +2,21 @@
 
 use std::io::{self, BufRead, BufReader, Write};
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
+use std::process::{Command, Stdio};
+use std::time::Duration;
 
-use cartbench_board::Options;
-use cartbench_board::card::Area;
-use cartbench_flasher::{Place, Target};
-use cartbench_hil::{Attachment, Error, ErrorKind};
+use cartbench_board::VirtualBoard;
+use cartbench_flasher::{Partition, Place, Target};
+use cartbench_hil::Attachment;
+use cartbench_support::{Child, Problem, codes};
 use serde::{Deserialize, Serialize};
 
-use super::this_program;
-use crate::failure::{Exit, Failure, Outcome};
-use crate::interrupt;
+use super::Args;
+use crate::exit::{Exit, Outcome};
+use crate::{interrupt, play, target};
 
+/// How long a board gets to tidy up before it is killed.
+const PATIENCE: Duration = Duration::from_secs(30);
 const HAS_PROBE: bool = cfg!(feature = "probe");
 
 #[derive(Serialize, Deserialize)]
@@ -28,39 +31,37 @@ struct Running(Child);
 
 impl Drop for Running {
     fn drop(&mut self) {
-        let _ = self.0.wait();
+        *self.0.stdin() = None;
+        let _ = self.0.wait(PATIENCE, || false);
     }
 }
 
-pub fn start(mut target: Target) -> Result<Attachment, Error> {
+pub fn start(mut target: Target) -> cartbench_hil::Result<Attachment> {
     let card = target.sim.clone().unwrap_or_default();
     let is_blank = is_blank(&card);
-    let program = this_program().map_err(problem)?;
-    let mut command = Command::new(program);
+    let mut command = Command::new(play::this_program()?);
     command
-        .arg("test")
-        .arg("--serve-board")
+        .args(["test", "--serve-board"])
         .arg(Path::new(".").join(&card));
     if let Some(Place::Raw {
-        partition: None,
-        offset,
-        ..
-    }) = target.place
+        partition, offset, ..
+    }) = &target.place
     {
         command.arg(format!("--serve-offset={offset}"));
+        command.args(partition.iter().map(|partition| match partition {
+            Partition::Label(label) => format!("--serve-partition={label}"),
+            other => format!("--serve-partition={other}"),
+        }));
     }
-    let mut greet = || -> io::Result<(Running, Result<Endpoints, Error>)> {
-        let mut board = Running(
-            command
-                .stdin(Stdio::piped())
-                .stdout(Stdio::piped())
-                .spawn()?,
-        );
+    let mut greet = || -> io::Result<(Running, Result<Endpoints, Problem>)> {
+        let mut board = Running(Child::start(
+            command.stdin(Stdio::piped()).stdout(Stdio::piped()),
+        )?);
         let mut line = String::new();
-        BufReader::new(board.0.stdout.take().expect("it is piped")).read_line(&mut line)?;
+        BufReader::new(board.0.take_stdout().expect("it is piped")).read_line(&mut line)?;
         Ok((board, serde_json::from_str(&line)?))
     };
-    let (board, endpoints) = greet().map_err(|error| problem(not_started(error)))?;
+    let (board, endpoints) = greet().map_err(not_started)?;
     let endpoints = endpoints?;
     target.port = Some(endpoints.port);
     target.probe = HAS_PROBE.then_some(endpoints.probe);
@@ -81,21 +82,26 @@ fn is_blank(card: &Path) -> bool {
 }
 
 /// The process that [`start`] starts.
-pub fn serve(card: &Path, offset: Option<u64>) -> Outcome {
-    // Ctrl-C is for the runner, which ends this board when it has tidied up.
+pub fn serve(card: &Path, args: &Args) -> Outcome {
+    // A signal is for the runner, which ends this board when it has tidied up.
     interrupt::flag();
-    let mut options = Options::new(card.strip_prefix(".").unwrap_or(card));
-    options.raw_cart = offset.map(|offset| (Area::User, offset));
-    options.auto_launch = !HAS_PROBE;
-    let open = || {
-        let board = crate::commands::board::start(options)?;
+    let place = args.serve_offset.map(|offset| Place::Raw {
+        partition: args.serve_partition.clone(),
+        offset,
+        length: None,
+    });
+    let open = || -> Result<_, Problem> {
+        let mut options =
+            target::virtual_board(card.strip_prefix(".").unwrap_or(card), place.as_ref())?;
+        options.auto_launch = !HAS_PROBE;
+        let board = VirtualBoard::start(options)?;
         let mut firmware = tempfile::NamedTempFile::with_suffix(".elf").map_err(not_started)?;
         firmware
             .write_all(&cartbench_board::firmware_elf())
             .map_err(not_started)?;
         Ok((board, firmware))
     };
-    let opened = open().map_err(problem);
+    let opened = open();
     let greeting = opened.as_ref().map(|(board, firmware)| Endpoints {
         port: board.port(),
         probe: board.probe(),
@@ -106,21 +112,7 @@ pub fn serve(card: &Path, offset: Option<u64>) -> Outcome {
     Ok(Exit::Done)
 }
 
-fn not_started(cause: io::Error) -> Failure {
+fn not_started(cause: io::Error) -> Problem {
     let message = format!("the virtual board did not start: {cause}");
-    Failure::new(
-        Exit::Bench,
-        "test-sim",
-        message,
-        "try the card with `cartbench board --card`",
-    )
-}
-
-fn problem(failure: Failure) -> Error {
-    let kind = if failure.exit == Exit::Usage {
-        ErrorKind::Usage
-    } else {
-        ErrorKind::Bench
-    };
-    Error::new(kind, failure.code, failure.message, failure.remedy)
+    Problem::new(codes::TEST_SIM, message)
 }

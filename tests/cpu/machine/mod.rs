@@ -89,13 +89,7 @@ impl Machine {
     pub fn is_available() -> bool {
         let found = repository("target/cpu-tools/qemu").exists();
         if !found {
-            let reason = "Unicorn and QEMU are missing: run tests/cpu/setup.sh";
-            assert!(
-                std::env::var_os("CARTBENCH_REQUIRE_TOOLS").is_none(),
-                "{reason}"
-            );
-            // Not eprintln!, whose output the test harness hides.
-            let _ = writeln!(std::io::stderr(), "skipped: {reason}");
+            cartbench_testkit::skip("Unicorn and QEMU are missing: run tests/cpu/setup.sh");
         }
         found
     }

@@ -10,8 +10,8 @@ mod toolchain;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
+use cartbench_support::sha256;
 use serde_json::{Value, json};
-use sha2::{Digest, Sha256};
 use xshell::{Shell, cmd};
 
 use sources::Sources;
@@ -118,11 +118,6 @@ fn compare(committed: &Value, committed_image: &[u8], built: &Value) -> Result<(
         "{IMAGE} is not what its compiler makes of its sources: {REMEDY}"
     );
     Ok(())
-}
-
-fn sha256(bytes: &[u8]) -> String {
-    let hex = |byte: &u8| format!("{byte:02x}");
-    Sha256::digest(bytes).iter().map(hex).collect()
 }
 
 #[cfg(test)]

@@ -10,13 +10,15 @@ use std::time::{Duration, Instant};
 use cartbench_protocol::line::START_BAUD;
 pub use serial::{PortInfo, list_ports};
 
+use super::connection::TICK;
 use super::error::LinkError;
-use super::session::TICK;
 use super::wiring::{Signal, Wiring};
 use crate::{Cancel, Error, Result, Traffic};
 
 /// A port that takes no byte for this long is stuck.
 const WRITE_PATIENCE: Duration = Duration::from_secs(8);
+/// How much of each transfer the log shows: enough for a whole block of the ROM's.
+const TRACED_BYTES: usize = 260;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ModemLine {
@@ -58,6 +60,22 @@ fn or_later(result: io::Result<usize>) -> io::Result<usize> {
     }
 }
 
+fn set_line(port: &str, stream: &mut dyn Stream, line: ModemLine, asserted: bool) -> bool {
+    let was_set = stream.set_line(line, asserted);
+    let state = if asserted { "asserted" } else { "released" };
+    log::debug!("{port}: line {line:?} {state}{}", unless(was_set));
+    was_set
+}
+
+/// Ends a line of the log about a setting.
+fn unless(was_set: bool) -> &'static str {
+    if was_set {
+        ""
+    } else {
+        ", which the port does not take"
+    }
+}
+
 pub struct Port {
     name: String,
     wiring: Wiring,
@@ -90,6 +108,7 @@ impl Port {
         // While the old handle is open, a replugged adapter cannot have its old name.
         self.stream = None;
         let (name, baud) = (&self.name, self.traffic.baud.unwrap_or(START_BAUD));
+        log::debug!("{name}: opening at {baud} baud");
         let mut stream: Box<dyn Stream> = match name.split_once("://") {
             None => Box::new(serial::Serial::open(name, baud)?),
             Some((scheme, address)) if scheme.eq_ignore_ascii_case("tcp") => {
@@ -110,7 +129,12 @@ impl Port {
         let idle = [self.wiring.boot0, self.wiring.reset].map(|signal| signal.level(false));
         for line in [ModemLine::Dtr, ModemLine::Rts] {
             let wired = idle.iter().flatten().find(|(wired, _)| *wired == line);
-            stream.set_line(line, wired.is_none_or(|&(_, asserted)| asserted));
+            set_line(
+                name,
+                &mut *stream,
+                line,
+                wired.is_none_or(|&(_, asserted)| asserted),
+            );
         }
         self.stream = Some(stream);
         Ok(())
@@ -140,6 +164,7 @@ impl Port {
                 .stream()?
                 .write(bytes)
                 .map_err(|cause| self.lost(cause))?;
+            self.trace(">", &bytes[..written]);
             self.traffic.sent += written as u64;
             bytes = &bytes[written..];
             if written > 0 {
@@ -159,6 +184,7 @@ impl Port {
     pub fn set_baud(&mut self, baud: u32) -> bool {
         let was_set =
             self.traffic.baud.is_some() && self.stream().is_ok_and(|stream| stream.set_baud(baud));
+        log::debug!("{}: {baud} baud{}", self.name, unless(was_set));
         if was_set {
             self.traffic.baud = Some(baud);
         }
@@ -167,17 +193,20 @@ impl Port {
 
     /// A port that has no parity, such as a pty, needs none.
     pub fn set_even_parity(&mut self, even: bool) {
-        if let Ok(stream) = self.stream() {
-            stream.set_even_parity(even);
-        }
+        let was_set = self
+            .stream()
+            .is_ok_and(|stream| stream.set_even_parity(even));
+        let parity = if even { "even" } else { "no" };
+        log::debug!("{}: {parity} parity{}", self.name, unless(was_set));
     }
 
     /// Makes `signal` active or not, and says whether the port has the line for it.
     pub fn drive(&mut self, signal: Signal, active: bool) -> bool {
-        let (Some((line, asserted)), Ok(stream)) = (signal.level(active), self.stream()) else {
+        let (Some((line, asserted)), Some(stream)) = (signal.level(active), &mut self.stream)
+        else {
             return false;
         };
-        stream.set_line(line, asserted)
+        set_line(&self.name, &mut **stream, line, asserted)
     }
 
     fn receive(&mut self, wait: Duration) -> Result<()> {
@@ -185,9 +214,22 @@ impl Port {
         self.stream()?
             .read(wait, &mut bytes)
             .map_err(|cause| self.lost(cause))?;
+        self.trace("<", &bytes);
         self.traffic.received += bytes.len() as u64;
         self.early.extend(bytes);
         Ok(())
+    }
+
+    fn trace(&self, direction: &str, bytes: &[u8]) {
+        if !bytes.is_empty() {
+            let start = &bytes[..bytes.len().min(TRACED_BYTES)];
+            log::trace!(
+                "{} {direction} {} bytes: {}",
+                self.name,
+                bytes.len(),
+                hex::encode(start)
+            );
+        }
     }
 
     fn stream(&mut self) -> Result<&mut Box<dyn Stream>> {
@@ -199,6 +241,7 @@ impl Port {
     }
 
     fn lost(&mut self, cause: io::Error) -> Error {
+        log::debug!("{}: lost: {cause}", self.name);
         self.stream = None;
         LinkError::Lost {
             port: self.name.clone(),

@@ -1,0 +1,39 @@
+//! What a run tells its caller as it goes.
+
+use crate::error::Error;
+use crate::report::{Heading, TestResult};
+
+/// Something that happens during a run.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Event {
+    /// Always the first.
+    Started(Heading),
+    /// A test has its outcome.
+    Finished(Box<TestResult>),
+    /// A cart has been flashed and verified.
+    Flashed {
+        /// The board's name.
+        board: String,
+        /// The cart's path.
+        cart: String,
+        /// False if the card held it already.
+        wrote: bool,
+    },
+    /// A board takes no more tests.
+    SetAside {
+        /// The board's name.
+        board: String,
+        /// Why.
+        error: Error,
+    },
+    /// A board has a defect, or flashing it has a cost. The run goes on.
+    Warning {
+        /// The board's name.
+        board: String,
+        /// What the user should know.
+        error: Error,
+    },
+    /// Why the run waits.
+    Note(String),
+}

@@ -1,0 +1,152 @@
+//! The desktop simulator.
+//!
+//! Fill in a [`Launch`] and call [`run`] on the main thread. A `Session` plays the cart on a thread
+//! of its own, and shares a `View` with the widgets of `ui`. Whatever belongs in the terminal too
+//! goes to the caller's [`Observer`].
+
+mod fonts;
+mod gif_recorder;
+mod observer;
+mod screenshot;
+mod session;
+mod ui;
+mod view;
+
+use std::ffi::OsString;
+use std::fmt::Display;
+use std::panic::{self, AssertUnwindSafe};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use cartbench_emulator::Setup;
+use cartbench_input::{Source, Watcher};
+use cartbench_support::{Problem, Result, codes};
+
+use self::fonts::SystemFont;
+pub use self::observer::{Activity, Observer};
+use self::session::{Loaded, Prepared, SessionHandle};
+use self::view::{Level, ProblemRow};
+
+/// What the window is to show.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Launch {
+    /// The cart.
+    pub source: Source,
+    /// How each run begins. Without a font, it gets an installed one for Chinese.
+    pub setup: Setup,
+    /// The user's own font files, which the panels use if no installed font has Chinese.
+    pub font_files: Vec<PathBuf>,
+    /// Whether the cart is loaded again whenever its files change.
+    pub watch: bool,
+    /// Where the play is saved when the window closes.
+    pub record: Option<PathBuf>,
+    /// The folder for screenshots and other files.
+    pub out: Option<PathBuf>,
+    /// The console's time after which the window closes.
+    pub duration: Option<Duration>,
+    /// The program that runs recorded tests, as for [`cartbench_hil::Settings::worker`].
+    pub worker: Vec<OsString>,
+    /// Closes the window once it is set.
+    pub interrupt: Arc<AtomicBool>,
+}
+
+/// Whether there is a desktop. macOS and Windows give no sign beforehand, so there it shows when
+/// the window fails to open.
+pub fn has_display() -> bool {
+    let is_set = |name| std::env::var_os(name).is_some_and(|value| !value.is_empty());
+    let names = ["DISPLAY", "WAYLAND_DISPLAY", "WAYLAND_SOCKET"];
+    cfg!(any(windows, target_os = "macos")) || names.into_iter().any(is_set)
+}
+
+/// Opens the window and, once it closes, says whether the run passed. Call it on the main thread.
+pub fn run(launch: Launch, observer: Arc<dyn Observer>) -> Result<bool> {
+    if !has_display() {
+        return Err(no_window("there is no display"));
+    }
+    let font = fonts::find_chinese(&launch.font_files);
+    let prepared = prepare(launch, font.as_ref(), &*observer)?;
+    let (handle, inbox) = SessionHandle::new(Arc::clone(&observer));
+    let has_started = Arc::new(AtomicBool::new(false));
+    let create: eframe::AppCreator = Box::new(|creation| {
+        let context = creation.egui_ctx.clone();
+        let app = ui::App::new(&context, handle.clone(), font.as_ref());
+        observer.activity(Activity::Shown, None);
+        // With no delay at all, egui draws twice.
+        let repaint = move || context.request_repaint_after(Duration::from_nanos(1));
+        handle.start(prepared, inbox, repaint)?;
+        has_started.store(true, Ordering::SeqCst);
+        Ok(Box::new(app))
+    });
+    match show(create, Arc::clone(&has_started)) {
+        Ok(()) => handle.finish(),
+        Err(cause) if has_started.load(Ordering::SeqCst) => {
+            // The recording is still worth having.
+            handle.finish()?;
+            let message = format!("the window failed: {cause}");
+            Err(Problem::new(codes::WINDOW_FAILED, message))
+        }
+        Err(cause) => Err(no_window(cause)),
+    }
+}
+
+/// The window system's bindings panic where one of its libraries is not installed. Until the
+/// window has started, that is an error like any other.
+fn show(create: eframe::AppCreator, has_started: Arc<AtomicBool>) -> Result<(), String> {
+    let report = panic::take_hook();
+    panic::set_hook(Box::new(move |panic| {
+        if has_started.load(Ordering::SeqCst) {
+            report(panic);
+        }
+    }));
+    let run = || eframe::run_native("cartbench", ui::native_options(), create);
+    let shown = panic::catch_unwind(AssertUnwindSafe(run)).map_err(|payload| {
+        let text = payload.downcast_ref::<String>().map(String::as_str);
+        let text = text.or(payload.downcast_ref::<&str>().copied());
+        text.unwrap_or("the window system stopped").to_owned()
+    })?;
+    shown.map_err(|error| error.to_string())
+}
+
+fn no_window(cause: impl Display) -> Problem {
+    Problem::new(codes::NO_DISPLAY, format!("cannot open a window: {cause}"))
+}
+
+/// Does all that can fail before the window opens, where the terminal is still in view.
+fn prepare(
+    mut launch: Launch,
+    system_font: Option<&SystemFont>,
+    observer: &dyn Observer,
+) -> Result<Prepared> {
+    if let (None, Some(font)) = (&launch.setup.options.font, system_font) {
+        let mut name = font.path.clone().into_os_string();
+        name.push(format!("#{}", font.index));
+        // One that the emulator cannot read is warned of below.
+        let _ = launch.setup.use_font(name.as_ref(), true);
+    }
+    let lacks_chinese = system_font.is_none() || launch.setup.options.font.is_none();
+    let standing = Vec::from_iter(lacks_chinese.then(|| warn_of_no_font(observer)));
+
+    let watcher = launch.watch.then(|| Watcher::of_cart(&launch.source.path));
+    let loaded = match Loaded::read(&launch.source) {
+        // Under --watch, the next save may mend it.
+        Err(problem) if !(launch.watch && launch.source.path.exists()) => return Err(problem),
+        loaded => loaded,
+    };
+    Ok(Prepared {
+        launch,
+        loaded,
+        watcher,
+        standing,
+    })
+}
+
+fn warn_of_no_font(observer: &dyn Observer) -> ProblemRow {
+    let message = "no installed font has Chinese, so Chinese text may show as boxes";
+    let warning =
+        Problem::new(codes::WINDOW_NO_CHINESE_FONT, message).with_remedy(fonts::HOW_TO_GET_ONE);
+    observer.activity(Activity::Warned(&warning), None);
+    ProblemRow::new(Level::Warning, &warning)
+}
