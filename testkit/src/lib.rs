@@ -3,9 +3,11 @@
 pub mod bench;
 mod command;
 mod files;
+mod json;
 
 pub use command::{Background, Outcome, Run, eventually, has_tool};
 pub use files::{Picture, noise, repository, shared, skip, write_project};
+pub use json::json_shape;
 
 /// The built `cartbench` command with these arguments, which may be of mixed types.
 #[macro_export]

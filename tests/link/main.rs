@@ -7,3 +7,4 @@ mod faults;
 mod from_cold;
 mod network;
 mod rig;
+mod verbose;

@@ -3,6 +3,7 @@
 mod codes;
 mod dist;
 mod notices;
+mod released;
 mod stub;
 
 use anyhow::Result;
@@ -18,6 +19,10 @@ enum Chore {
     Dist(dist::Args),
     /// Regenerate docs/commands.md and docs/diagnostics.md
     Docs,
+    /// Keep a release's files, flags, error codes and JSON keys in tests/released/
+    RecordRelease(released::record::Args),
+    /// Check that no library crate breaks a program that was written for the latest release
+    Semver(released::semver::Args),
     /// Rebuild the embedded STM32H743 stub
     Stub(stub::Args),
 }
@@ -27,6 +32,8 @@ fn main() -> Result<()> {
         Chore::Bench => run_benchmarks(&shell()?),
         Chore::Dist(args) => dist::run(&shell()?, args),
         Chore::Docs => write_docs(&shell()?),
+        Chore::RecordRelease(args) => released::record::run(&shell()?, args),
+        Chore::Semver(args) => released::semver::run(&shell()?, args),
         Chore::Stub(args) => stub::run(args),
     }
 }

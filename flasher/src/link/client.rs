@@ -44,7 +44,7 @@ impl Client {
         connection.submit(CardJob::Open)?;
         connection.finish()?;
         let details = connection.card.expect("a finished Open has set it");
-        log::debug!("card: {details:x?}");
+        log::debug!("card: {details:?}");
         let kind = match details.kind {
             protocol::CardKind::Sd => CardKind::Sd,
             protocol::CardKind::Emmc => CardKind::Emmc,

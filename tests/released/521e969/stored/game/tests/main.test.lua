@@ -1,0 +1,21 @@
+test("taps are counted", { tags = { "quick" } }, function(t)
+  t:seed({ taps = 4 })
+  t:expect_log("found")
+  t:tap("Tap me")
+  t:expect_text("Taps: 5")
+  t:expect_saved("taps", 5)
+  t:screenshot("five")
+end)
+
+describe("外观", function()
+  test("The start!", function(t)
+    t:expect_widget({ id = "message" }, { text = "Hello!" })
+    t:screenshot("Start")
+  end)
+end)
+
+test("it fails", { tags = { "failing" } }, function(t)
+  t:expect_text("Goodbye", { timeout = 100 })
+end)
+
+test("it is skipped", { skip = "on purpose" }, function() end)

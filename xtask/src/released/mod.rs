@@ -1,0 +1,30 @@
+//! What a release promised: `record` writes it down for the tests, and `semver` compares the
+//! library crates with it.
+
+mod interface;
+pub mod record;
+pub mod semver;
+mod wire;
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use xshell::{Shell, cmd};
+
+/// The latest release.
+const LATEST: &str = "521e969";
+
+/// The commit's files, under `target/`.
+fn check_out(shell: &Shell, commit: &str) -> Result<PathBuf> {
+    let folder = shell.current_dir().join("target/released").join(commit);
+    if !folder.exists() {
+        let tar = cmd!(shell, "git archive {commit}").output();
+        let tar = tar.with_context(|| format!("cannot read {commit}; fetch the whole history"))?;
+        let unfinished = shell.create_dir(folder.with_extension("part"))?;
+        cmd!(shell, "tar -x -C {unfinished}")
+            .stdin(tar.stdout)
+            .run()?;
+        std::fs::rename(unfinished, &folder)?;
+    }
+    Ok(folder)
+}
