@@ -77,7 +77,7 @@ pub struct Call {
     /// The status of the error in flight, after which Lua's stack must be left alone.
     raised: Cell<c_int>,
     /// The host's count of open `with_stack`s, and what it was when this call began.
-    depth: (*const Cell<usize>, usize),
+    depth: (*const usize, usize),
 }
 
 impl Call {
@@ -91,7 +91,7 @@ impl Call {
             state,
             count,
             raised: Cell::new(0),
-            depth: (&host.open_stacks, host.open_stacks.get()),
+            depth: (host.open_stacks.as_ptr(), host.open_stacks.get()),
         }
     }
 
@@ -122,7 +122,7 @@ impl Call {
         }
         // What an outer call pushed now would be popped while it still refers to it.
         // SAFETY: the host outlives the call.
-        let is_innermost = unsafe { &*self.depth.0 }.get() == self.depth.1;
+        let is_innermost = unsafe { *self.depth.0 } == self.depth.1;
         assert!(is_innermost, "a call is used inside another's `with_stack`");
         let mut data = (body, None);
         if self.raised.get() == 0 {
