@@ -93,3 +93,15 @@ pub fn not_packed(path: &Path) -> Problem {
     )
     .with_remedy(remedy)
 }
+
+/// What makes a cart work better on the stock firmware.
+#[derive(Debug, clap::Args)]
+pub struct StockArgs {
+    /// Give the cart number formatting of its own, since the stock firmware's is broken
+    #[arg(long)]
+    pub safe_numbers: bool,
+
+    /// Start each image on a 32-byte boundary, from which the console loads it faster
+    #[arg(long)]
+    pub align_images: bool,
+}

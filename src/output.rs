@@ -111,6 +111,17 @@ impl Output {
         );
     }
 
+    /// Like a warning, but it is said once, and no flag makes it a failure.
+    pub fn advice(self, note: &Problem) {
+        // `flash --run` and `--watch` meet the same cart again.
+        static SAID: Mutex<Vec<String>> = Mutex::new(Vec::new());
+        let mut said = SAID.lock().unwrap_or_else(PoisonError::into_inner);
+        if !said.contains(&note.message) {
+            said.push(note.message.clone());
+            show(DOUBTFUL, "note", note);
+        }
+    }
+
     pub fn warning(self, warning: impl Into<Problem>) {
         show(DOUBTFUL, "warning", &warning.into());
     }

@@ -65,6 +65,9 @@ pub enum BuildError {
 
     #[error("interrupted; nothing was written")]
     Interrupted,
+
+    #[error("{place}: the function here cannot be given safe numbers: it {cause}")]
+    SafeNumbers { place: String, cause: String },
 }
 
 impl From<&BuildError> for Problem {
@@ -83,6 +86,7 @@ impl From<&BuildError> for Problem {
             BuildError::OverwritesInput { .. } => codes::PACK_OVERWRITES_INPUT,
             BuildError::Dialect(..) => codes::PACK_DIALECT,
             BuildError::Bytecode { .. } => codes::LUA_BYTECODE,
+            BuildError::SafeNumbers { .. } => codes::PACK_SAFE_NUMBERS,
             BuildError::NoSource(..) => codes::UPGRADE_NO_SOURCE,
             BuildError::Interrupted => codes::INTERRUPTED,
         };

@@ -13,9 +13,9 @@ use crate::limits::{MAX_ALL_SCRIPTS_BYTES, MAX_CARRIED_BYTES};
 use crate::picture::{ICON_SIDE, has_image_extension, image_member, split_prefix};
 use crate::script::{
     Chunk, Refusal, Script, file_name, has_lua_extension, is_bytecode, link_modules, link_prelude,
-    unmet_require,
+    make_safe, unmet_require,
 };
-use crate::writer::{Blueprint, Crcs, Writer, build_unnamed};
+use crate::writer::{Blueprint, Crcs, IMAGE_ALIGNMENT, Writer, build_unnamed};
 use crate::{
     BuildError, Built, Cart, CartError, Dialect, Field, Finding, HEADER_SIZE, Header, IconOrder,
     Image, IndexKind, Lz4, Member, Picture, SlotId, lz4,
@@ -33,13 +33,20 @@ pub struct UpgradeOptions {
     pub icon_order: Option<IconOrder>,
     /// Turn PNG, JPEG, BMP and WebP members into the pixels that the console draws.
     pub convert_images: bool,
+    /// Give the entry number formatting of its own, as `build.safe_numbers` does.
+    pub safe_numbers: bool,
+    /// Start every image on a 32-byte boundary. One that does so already always stays so.
+    pub align_images: bool,
 }
 
 /// An `idx2` cart with 8-byte bytecode and `require` linked. One that already is all that comes
 /// back byte for byte. Verify `cart` first: rebuilding gives damaged bytes fresh CRCs.
 pub fn upgrade(cart: &Cart, options: &UpgradeOptions) -> Result<Built, BuildError> {
     let mut warnings = Vec::new();
-    let entry = runnable_entry(cart, options.lz4, &mut warnings)?;
+    let mut entry = runnable_entry(cart, options.lz4, &mut warnings)?;
+    if options.safe_numbers {
+        entry = make_safe(entry)?;
+    }
     let loaded = console::open(cart.bytes())
         .ok()
         .and_then(|opened| opened.entry().ok());
@@ -54,7 +61,10 @@ pub fn upgrade(cart: &Cart, options: &UpgradeOptions) -> Result<Built, BuildErro
             .iter()
             .any(|member| member.path.contains('\\'))
         && cart.header().overlong_texts().next().is_none()
-        && *options == UpgradeOptions::default();
+        && UpgradeOptions {
+            safe_numbers: false,
+            ..*options
+        } == UpgradeOptions::default();
     if is_current {
         return Ok(Built {
             cart: cart.clone(),
@@ -241,8 +251,17 @@ fn rebuild(
             members.iter().map(|(_, path)| path.as_str()),
         )?;
         let mut total = 0;
-        for (member, path) in &members {
-            let (member, bytes) = upgrade_member(cart, member, path.clone(), options)?;
+        let data = cart
+            .header()
+            .slot(SlotId::DATA)
+            .map_or(0, |data| data.offset);
+        for (old, path) in &members {
+            let (member, bytes) = upgrade_member(cart, old, path.clone(), options)?;
+            let start = data.wrapping_add(old.offset.into());
+            let was_aligned = old.kind == Member::IMAGE && start.is_multiple_of(IMAGE_ALIGNMENT);
+            if was_aligned || options.align_images && member.kind == Member::IMAGE {
+                writer.align_next()?;
+            }
             total += bytes.len() as u64;
             check_unpacked_size(total)?;
             writer.add_bytes(member, &bytes)?;

@@ -12,6 +12,8 @@ use crate::{
     BuildError, Cart, Finding, HEADER_SIZE, Header, Image, IndexKind, Member, Slot, SlotId,
 };
 
+/// The console reads an image at such an offset in few card requests, and any other sector by sector.
+pub const IMAGE_ALIGNMENT: u64 = 32;
 const BUFFER: usize = 256 << 10;
 /// A cart that is built for immediate use moves to a temporary file beyond this size.
 const KEPT_IN_MEMORY: usize = 16 << 20;
@@ -98,10 +100,31 @@ impl<'a, W: Write + Seek> Writer<'a, W> {
     pub fn add(
         &mut self,
         mut member: Member,
-        mut source: impl Read,
+        source: impl Read,
         failed: impl Fn(io::Error) -> BuildError,
     ) -> Result<(), BuildError> {
         member.offset = self.data_size;
+        let crc = self.append(source, failed)?;
+        member.size = self.data_size - member.offset;
+        member.crc32 = if self.blueprint.crcs.members { crc } else { 0 };
+        self.members.push(member);
+        Ok(())
+    }
+
+    /// Pads DATA, so that the console can read the next member straight into its memory.
+    pub fn align_next(&mut self) -> Result<(), BuildError> {
+        let end = self.data_offset as u64 + u64::from(self.data_size);
+        let padding = io::repeat(0).take(end.next_multiple_of(IMAGE_ALIGNMENT) - end);
+        self.append(padding, BuildError::unwritable(self.destination))
+            .map(drop)
+    }
+
+    /// Returns the CRC of what it has added to DATA.
+    fn append(
+        &mut self,
+        mut source: impl Read,
+        failed: impl Fn(io::Error) -> BuildError,
+    ) -> Result<u32, BuildError> {
         let mut crc = crc32fast::Hasher::new();
         loop {
             let piece = match source.read(&mut self.buffer) {
@@ -122,14 +145,7 @@ impl<'a, W: Write + Seek> Writer<'a, W> {
                 .map_err(BuildError::unwritable(self.destination))?;
         }
         self.data_crc.combine(&crc);
-        member.size = self.data_size - member.offset;
-        member.crc32 = if self.blueprint.crcs.members {
-            crc.finalize()
-        } else {
-            0
-        };
-        self.members.push(member);
-        Ok(())
+        Ok(crc.finalize())
     }
 
     /// Appends a member that is in memory.

@@ -6,6 +6,7 @@ use std::collections::HashSet;
 use cartbench_cart::Image;
 use cartbench_lua::Location;
 use cartbench_lvgl::Lvgl;
+use cartbench_support::Problem;
 
 use crate::diagnostic::{self, Diagnostic, Fault, MAX_WARNINGS, Severity};
 use crate::event::{Event, Level, LogLine};
@@ -20,13 +21,16 @@ pub struct Device {
     pub lvgl: RefCell<Lvgl>,
     pub card: RefCell<Option<Image>>,
     pub storage: Storage,
-    pub reduced_printf: bool,
+    pub is_stock: bool,
+    /// Whether the running cart brings its own number formatting.
+    pub has_safe_numbers: Cell<bool>,
     /// The real console would have hung or crashed by now.
     pub is_frozen: Cell<bool>,
     pub events: RefCell<Vec<Event>>,
     log_queue: RefCell<Vec<LogLine>>,
     unfinished_print: RefCell<Vec<u8>>,
     said: RefCell<HashSet<(&'static str, String)>>,
+    noted: RefCell<HashSet<String>>,
     random: Cell<u64>,
 }
 
@@ -37,12 +41,14 @@ impl Device {
             lvgl: RefCell::new(lvgl),
             card: RefCell::new(card),
             storage: options.storage.clone(),
-            reduced_printf: options.reduced_printf,
+            is_stock: options.reduced_printf,
+            has_safe_numbers: Cell::new(false),
             is_frozen: Cell::new(false),
             events: RefCell::default(),
             log_queue: RefCell::default(),
             unfinished_print: RefCell::default(),
             said: RefCell::default(),
+            noted: RefCell::default(),
             random: Cell::new(options.seed),
         }
     }
@@ -141,6 +147,13 @@ impl Device {
             location,
             ms,
         }));
+    }
+
+    /// Gives a note, unless one with its code has been given.
+    pub fn note_once(&self, note: Problem) {
+        if self.noted.borrow_mut().insert(note.code.clone()) {
+            self.emit(Event::Note(note));
+        }
     }
 
     /// Stops the console for good.

@@ -88,6 +88,8 @@ pub(crate) const LUA_HEAP_FULL: Fault = error(codes::LUA_HEAP_FULL);
 pub(crate) const LVGL_HEAP_FULL: Fault = error(codes::LVGL_HEAP_FULL);
 pub(crate) const ENDLESS_DRAWING: Fault = error(codes::ENDLESS_DRAWING);
 pub(crate) const SLOTS_FULL: Fault = error(codes::LAUNCHER_SLOTS_FULL);
+pub(crate) const STOCK_FLOAT: Fault = error(codes::STOCK_FLOAT_TEXT);
+pub(crate) const STOCK_STACK: Fault = error(codes::STOCK_STACK_OVERFLOW);
 pub(crate) const STORAGE_UNWRITABLE: Fault = error(codes::STORAGE_UNWRITABLE);
 
 pub(crate) const API_REFUSED: Fault = warning(codes::API_CALL_FAILED);
@@ -108,4 +110,7 @@ pub(crate) const INDEX_REFUSED: Fault = warning(codes::RESOURCES_REFUSED);
 pub(crate) const EXIT_COVERED: Fault = warning(codes::EXIT_COVERED);
 pub(crate) const GLYPH_MISSING: Fault = warning(codes::GLYPH_MISSING);
 pub(crate) const OLDER_API: Fault = warning(codes::OLDER_API);
+pub(crate) const STOCK_INTEGER: Fault = warning(codes::STOCK_NUMBER_TEXT);
+pub(crate) const STOCK_MESSAGE: Fault = warning(codes::STOCK_MESSAGE_NUMBERS);
+pub(crate) const STOCK_UNALIGNED: Fault = warning(codes::STOCK_UNALIGNED);
 pub(crate) const TOO_MANY_WARNINGS: Fault = warning(codes::TOO_MANY_WARNINGS);

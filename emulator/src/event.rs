@@ -38,6 +38,8 @@ pub enum Event {
     },
     /// Ours, not the console's.
     Diagnostic(Diagnostic),
+    /// Ours too: something that is right here, and may not be on a board. It fails no run.
+    Note(cartbench_support::Problem),
 }
 
 /// One record of the console's log.
@@ -135,7 +137,7 @@ impl Event {
         let (ms, heading, text) = match self {
             Self::Log(line) if line.is_heap_statistics() => return,
             Self::Log(line) => return line.write(out, b"\n"),
-            Self::Diagnostic(_) => return,
+            Self::Diagnostic(_) | Self::Note(_) => return,
             Self::Print { ms, text } => (ms, "print ".to_owned(), &text[..]),
             Self::State { ms, state } => (ms, format!("state {state}"), &[][..]),
             Self::Error { ms, error } => {

@@ -34,6 +34,7 @@ mod player;
 mod scheduler;
 mod screens;
 mod steps;
+mod stock;
 mod storage;
 mod widgets;
 

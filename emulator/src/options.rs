@@ -33,8 +33,8 @@ pub struct Options {
     pub drawing: Drawing,
     /// Count every instruction for [`Console::trace`](crate::Console::trace), which is slow.
     pub trace: bool,
-    /// Format numbers as a board linked with newlib-nano does: `ld` for every integer, and no
-    /// digits for a float.
+    /// Be the stock firmware, as `--stock` does: it prints `ld` for every integer, and dies of a
+    /// float made text or of deeply nested C calls.
     pub reduced_printf: bool,
     /// The instructions after which one Lua step counts as endless.
     pub instruction_limit: u64,

@@ -14,7 +14,7 @@ pub const MAX_SHOT_NAME: usize = 200;
 /// The largest steps file that is read.
 const MAX_FILE: u64 = 64 << 20;
 
-const USAGES: [&str; 13] = [
+const USAGES: [&str; 14] = [
     "wait MS",
     "press X Y",
     "move X Y",
@@ -25,6 +25,7 @@ const USAGES: [&str; 13] = [
     "lua CODE",
     "seed N",
     "launcher",
+    "stock",
     "font PATH",
     "fallback-font INDEX PATH",
     "saved CART_ID HEX",
@@ -60,6 +61,8 @@ pub enum Step {
     FallbackFont(u32, PathBuf),
     /// Set-up: a cart id and its `storage.bin`.
     Saved(u64, Vec<u8>),
+    /// Set-up: be the stock firmware.
+    Stock,
 }
 
 /// A steps file. `Display` writes it.
@@ -94,6 +97,7 @@ impl Step {
             self,
             Self::Seed(_)
                 | Self::Launcher
+                | Self::Stock
                 | Self::Font(_)
                 | Self::FallbackFont(..)
                 | Self::Saved(..)
@@ -129,6 +133,7 @@ impl Step {
             ("lua", _) if !rest.is_empty() => Some(Self::Lua(rest.to_owned())),
             ("seed", [seed]) => seed.parse().ok().map(Self::Seed),
             ("launcher", []) => Some(Self::Launcher),
+            ("stock", []) => Some(Self::Stock),
             ("font", [_, ..]) => Some(Self::Font(rest.into())),
             ("fallback-font", [index, _, ..]) => index
                 .parse()
@@ -253,6 +258,7 @@ impl fmt::Display for Step {
             Self::Lua(code) => write!(f, "lua {}", code.replace(['\r', '\n'], " ")),
             Self::Seed(seed) => write!(f, "seed {seed}"),
             Self::Launcher => write!(f, "launcher"),
+            Self::Stock => write!(f, "stock"),
             Self::Font(path) => write!(f, "font {}", path.display()),
             Self::FallbackFont(index, path) => {
                 write!(f, "fallback-font {index} {}", path.display())

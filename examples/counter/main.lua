@@ -28,6 +28,8 @@ function on_input(self, input, action)
   end
   count = ({ plus = count + 1, minus = count - 1, reset = 0 })[input]
   ui.patch(self.ui.count, { text = caption() })
+  -- An entry of 7 bytes comes first, which aligns the count: see docs/stock.md.
+  storage.set("__", true)
   -- Saved at once, since the console drops a commit made in `final`.
   storage.set("count", count)
   storage.commit()

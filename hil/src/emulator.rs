@@ -7,6 +7,7 @@ use cartbench_emulator::{
     self as emulator, Console, Event, Player, Setup, Severity, State, Step, TICK_MS, WidgetKey,
     WidgetKind,
 };
+use cartbench_support::Problem;
 use cartbench_support::console::FRAME_MS;
 
 use crate::driver::{
@@ -27,6 +28,7 @@ pub(crate) struct Emulator {
     has_font: bool,
     listener: OutputParser,
     last_fault: String,
+    notes: Vec<Problem>,
 }
 
 impl Emulator {
@@ -39,6 +41,7 @@ impl Emulator {
             player: Player::new(cart, &setup),
             listener: OutputParser::default(),
             last_fault: String::new(),
+            notes: Vec::new(),
         }
     }
 
@@ -54,6 +57,11 @@ impl Emulator {
             coverage.add(&count.file, count.line, count.hits);
         }
         coverage
+    }
+
+    /// What a stock console would do with the cart.
+    pub fn take_notes(&mut self) -> Vec<Problem> {
+        std::mem::take(&mut self.notes)
     }
 
     fn console(&self) -> &Console {
@@ -79,11 +87,14 @@ impl Emulator {
                 Event::Diagnostic(found) if found.severity == Severity::Error => {
                     self.last_fault = format!("{found} [{}]; {}", found.code, found.remedy);
                 }
-                Event::Diagnostic(found) => self
-                    .listener
-                    .output
-                    .warnings
-                    .push(format!("{found} [{}]", found.code)),
+                Event::Diagnostic(found) => {
+                    let warnings = &mut self.listener.output.warnings;
+                    warnings.push(format!("{found} [{}]", found.code));
+                    if found.code.starts_with("stock-") {
+                        self.notes.push((&found).into());
+                    }
+                }
+                Event::Note(note) => self.notes.push(note),
                 _ => {}
             }
         }

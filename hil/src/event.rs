@@ -34,6 +34,14 @@ pub enum Event {
         /// What the user should know.
         error: Error,
     },
+    /// What a stock console would do with a cart, whether or not a test fails for it. Each is told
+    /// once.
+    AboutCart {
+        /// The cart's path.
+        cart: String,
+        /// What, and where.
+        problem: cartbench_support::Problem,
+    },
     /// Why the run waits.
     Note(String),
 }

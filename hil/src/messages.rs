@@ -59,6 +59,7 @@ pub(crate) struct TestJob {
     pub on_board: bool,
     pub seed: u64,
     pub font: Option<PathBuf>,
+    pub stock: bool,
     pub step_timeout_ms: u32,
     pub update_snapshots: bool,
     pub coverage: bool,
@@ -72,6 +73,8 @@ pub(crate) struct Ending {
     pub skipped: Option<String>,
     pub bench_fault: Option<Problem>,
     pub warnings: Vec<String>,
+    /// What a stock console would do with the cart.
+    pub notes: Vec<Problem>,
     pub coverage: Coverage,
 }
 

@@ -42,6 +42,8 @@ pub struct Settings {
     pub seed: u64,
     /// The emulator's font.
     pub font: Option<PathBuf>,
+    /// Whether the emulator is the stock firmware.
+    pub stock: bool,
     /// Whether snapshots that are missing or differ are recorded.
     pub update_snapshots: bool,
     /// Whether the emulator counts the cart's lines.
@@ -69,6 +71,7 @@ impl Settings {
             lock_wait: Duration::from_secs(120),
             seed: cartbench_emulator::Options::default().seed,
             font: None,
+            stock: false,
             update_snapshots: false,
             coverage: false,
             pictures: false,

@@ -61,7 +61,7 @@ impl Source {
     }
 
     /// Says that the test at `path` passes, with the flags that `cartbench test` needs for that.
-    pub fn describe_passing(&self, test: &Path, seed: u64) -> String {
+    pub fn describe_passing(&self, test: &Path, seed: u64, is_stock: bool) -> String {
         let real = |path: &Path| path.canonicalize().ok();
         let project = self.project().and_then(real);
         let cart = match project.zip(real(test)) {
@@ -72,7 +72,10 @@ impl Source {
             _ => Some(format!(" --cart {}", self.path.display())),
         };
         let seed = (seed != 0).then(|| format!(" --seed {seed}"));
-        let flags: String = seed.into_iter().chain(cart).collect();
+        let flags: String = [seed, is_stock.then(|| " --stock".to_owned()), cart]
+            .into_iter()
+            .flatten()
+            .collect();
         let with = if flags.is_empty() { "" } else { " with" };
         format!("Saved {}, which passes{with}{flags}", test.display())
     }

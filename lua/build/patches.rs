@@ -34,7 +34,6 @@ const DETERMINISM: &[Patch] = &[
 #[rustfmt::skip]
 const PLATFORM: &[Patch] = &[
     ("luaconf.h", "16 * sizeof(void*) * sizeof(lua_Number)", "16 * 4 * sizeof(lua_Number)"),
-    ("luaconf.h", "l_sprintf(s,sz,f,i)\tsnprintf(s,sz,f,i)", "l_sprintf(s,sz,f,i) cartbench_format(s,sz,f,i)"),
     ("lstrlib.c", "case 'l': *size = sizeof(long);", "case 'l': *size = 4;"),
     ("lstrlib.c", "case 'L': *size = sizeof(long);", "case 'L': *size = 4;"),
     ("lstrlib.c", "case 'T': *size = sizeof(size_t);", "case 'T': *size = 4;"),
@@ -54,6 +53,21 @@ const PLATFORM: &[Patch] = &[
     ("lmem.h", "&(size),sizeof(t),", "&(size),cartbench_sizeof(L,t),"),
     ("lmem.h", "cast_sizet(n) * sizeof(t)", "cast_sizet(n) * cartbench_sizeof(L,t)"),
     ("lmem.h", "fs, sizeof(t))", "fs, cartbench_sizeof(L,t))"),
+];
+
+/// `c/stock.c` sees each number that becomes text, and each nested C call.
+#[rustfmt::skip]
+const STOCK: &[Patch] = &[
+    ("luaconf.h", "l_sprintf(s,sz,f,i)\tsnprintf(s,sz,f,i)", "l_sprintf(s,sz,f,i) cartbench_format(L,s,sz,f,i)"),
+    ("lobject.c", "static int tostringbuff (", "$lua_State *L, "),
+    ("lobject.c", "tostringbuff(obj, buff)", "tostringbuff(L, obj, buff)"),
+    ("lobject.c", "tostringbuff(num, numbuff)", "(cartbench_wording(buff->L), tostringbuff(buff->L, num, numbuff))"),
+    ("lstrlib.c", "addquoted (luaL_Buffer *b, const char *s, size_t len) {", "$ lua_State *L = b->L;"),
+    ("lauxlib.c", "      case LUA_TNUMBER: {\n", "$ lua_pushvalue(L, idx); break;\n"),
+    ("ldo.c", "  L->nCcalls += inc;", "$ if (l_unlikely(G(L)->is_stock) && inc) cartbench_nest_call(L);"),
+    ("ldo.c", "  L->nCcalls++;", "$ if (G(L)->is_stock && from) cartbench_nest_resume(from);"),
+    ("lstate.c", "  L->nCcalls++;", "$ if (G(L)->is_stock) cartbench_nest_parser(L, 0, 0);"),
+    ("lparser.c", "  new_fs.f = addprototype(ls);", "if (G(ls->L)->is_stock) cartbench_nest_parser(ls->L, 1, !ls->fs->prev); $"),
 ];
 
 /// Every loop that a script can prolong burns fuel, so the host can count it and end it.
@@ -85,7 +99,7 @@ const HARDENING: &[Patch] = &[
 ];
 
 pub fn apply(file: &str, mut text: String) -> String {
-    let patches = [STATE, DETERMINISM, PLATFORM, METERING, HARDENING].concat();
+    let patches = [STATE, DETERMINISM, PLATFORM, STOCK, METERING, HARDENING].concat();
     for (_, old, new) in patches.into_iter().filter(|patch| patch.0 == file) {
         assert_eq!(text.matches(old).count(), 1, "{old:?} in {file}");
         text = text.replace(old, &new.replace('$', old));

@@ -4,6 +4,7 @@
 #include <limits.h>
 #include <stdint.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "lua.h"
@@ -16,6 +17,10 @@
 
 typedef struct cartbench_host Host;
 
+/* The same as `QUIRKS` in src/host.rs. */
+enum { WRONG_DIGITS, UNDEFINED_DIGITS, NUMBER_IN_MESSAGE, STACK_OVERFLOW };
+enum { MEASURED_FUNCTIONS = 4, C_STACK_LEVELS = 256 };
+
 /* The same as `Link` in src/sys.rs. */
 struct cartbench_host {
   void *(*resize)(Host *, void *block, size_t old_size, size_t size, size_t console_size, int is_string);
@@ -25,16 +30,17 @@ struct cartbench_host {
   uint32_t (*address)(Host *, const void *pointer);
   void (*describe)(Host *, const Proto *, const char *source, size_t length, int line, int instructions);
   void (*step)(Host *, lua_State *, const void *frame, const Proto *, int pc);
+  int (*quirk)(Host *, lua_State *, int quirk); /* says whether to imitate it */
   size_t replaced_size; /* the console size of the block that `resize` last got */
   long long horizon;    /* the fuel consumed by the time the tank is empty */
   long long work;       /* fuel that went on anything but instructions */
   uint64_t entropy;
   int traced;
+  int watches_numbers;
+  int is_wording; /* the next number is part of one of Lua's own messages */
+  lua_CFunction measured[MEASURED_FUNCTIONS];
+  int c_stack[C_STACK_LEVELS]; /* the console's bytes in use at each depth of C calls */
 };
-
-#if defined(_MSC_VER)
-#define _Thread_local __declspec(thread)
-#endif
 
 /* Sizes on 32-bit ARM. Values, table nodes and instructions are as large there as here. */
 enum {
@@ -88,6 +94,7 @@ void cartbench_adopt(lua_State *L) {
   global_State *g = G(L);
   g->host = g->frealloc == allocate ? g->ud : NULL;
   g->fuel = 0;
+  g->is_stock = 0;
   g->seed = (unsigned int)cartbench_entropy(L);
 }
 
@@ -115,44 +122,6 @@ int cartbench_open_nothing(lua_State *L, const char *name) {
   }
   lua_pushfstring(L, "cannot open %s", name);
   return LUA_ERRFILE;
-}
-
-/* ---- Numbers as text ---- */
-
-/* Lua formats numbers in places that have no state at hand. */
-static _Thread_local int reduced_printf;
-
-int cartbench_use_reduced_printf(int reduced) {
-  int before = reduced_printf;
-  reduced_printf = reduced;
-  return before;
-}
-
-/* newlib-nano prints no digits for a float, and takes the second `l` of `%lld` for a conversion
-   that it does not know, which it pads and prints as it stands. */
-static int format_reduced(char *buffer, size_t size, const char *format) {
-  const char *length = strstr(format, "ll");
-  if (length == NULL) return snprintf(buffer, size, "%s", "");
-  size_t flags = strspn(format + 1, "-+ #0");
-  int left = memchr(format + 1, '-', flags) != NULL, zeros = memchr(format + 1, '0', flags) != NULL;
-  int width = 0;
-  sscanf(format + 1 + flags, "%d", &width);
-  int written = snprintf(buffer, size, left ? "%-*s%s" : "%*s%s", width, "l", length + 2);
-  for (char *pad = buffer; zeros && *pad == ' '; pad++) *pad = '0';
-  return written;
-}
-
-int cartbench_format(char *buffer, size_t size, const char *format, ...) {
-  char conversion = format[strlen(format) - 1];
-  if (reduced_printf && !strchr("csp", conversion)) return format_reduced(buffer, size, format);
-  va_list values;
-  va_start(values, format);
-  /* C libraries disagree about how a pointer looks. */
-  int written = strcmp(format, "%p") == 0
-      ? snprintf(buffer, size, "0x%llx", (unsigned long long)(uintptr_t)va_arg(values, void *))
-      : vsnprintf(buffer, size, format, values);
-  va_end(values);
-  return written;
 }
 
 /* ---- Fuel ---- */

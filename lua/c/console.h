@@ -21,7 +21,7 @@ struct Proto;
 #define CARTBENCH_STATE_FIELDS \
   long long fuel; \
   struct cartbench_host *host; \
-  unsigned char element_size, console_element_size;
+  unsigned char element_size, console_element_size, is_stock;
 
 /* sizeof(t), noting what t takes on the console if that differs. */
 #define cartbench_sizeof(L, t) \
@@ -44,7 +44,11 @@ int cartbench_is_console(lua_State *L);
 int cartbench_open_nothing(lua_State *L, const char *name);
 const void *cartbench_address(lua_State *L, int index);
 lua_Unsigned cartbench_entropy(lua_State *L);
-int cartbench_format(char *buffer, size_t size, const char *format, ...);
+int cartbench_format(lua_State *L, char *buffer, size_t size, const char *format, ...);
+void cartbench_wording(lua_State *L);
+void cartbench_nest_call(lua_State *L);
+void cartbench_nest_resume(lua_State *from);
+void cartbench_nest_parser(lua_State *L, int functions, int is_outermost);
 void *cartbench_resize(struct global_State *g, void *block, size_t old_size, size_t size);
 void cartbench_burn(struct global_State *g, long long fuel);
 void cartbench_work(lua_State *L, long long fuel);

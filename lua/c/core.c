@@ -27,3 +27,4 @@
 #include "lapi.c"
 
 #include "console.c"
+#include "stock.c"

@@ -331,6 +331,12 @@ impl Call {
         self.guard(|state| unsafe { sys::cartbench_work(state, instructions as i64) })
     }
 
+    /// Says that the console's own function needs this much of the C stack.
+    pub fn use_c_stack(&self, bytes: u16) {
+        // SAFETY: the state is live, and this does not raise.
+        unsafe { sys::cartbench_use_c_stack(self.state, bytes.into()) };
+    }
+
     /// Stops the machine for good, as soon as this call returns.
     pub fn halt(&self) {
         // SAFETY: the state is the running thread of a live machine.

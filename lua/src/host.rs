@@ -11,6 +11,7 @@ use crate::call::{Call, Raised};
 use crate::heap::Heap;
 use crate::machine::Settings;
 use crate::meter::{HaltReason, Meter};
+use crate::quirk::{NUMBERS_CHUNK, Quirk, Reaction};
 use crate::sys::{self, Link, Proto};
 use crate::trace::Trace;
 
@@ -32,6 +33,12 @@ pub trait Natives {
 
     /// A finalizer raised this error, which Lua ignores.
     fn finalizer_failed(&self, _message: &str) {}
+
+    /// A script has done something that the stock firmware gets wrong. A machine that is not
+    /// stock tells only of the first number that becomes text, and ignores the reaction.
+    fn meets(&self, _quirk: Quirk, _location: Option<Location>) -> Reaction {
+        Reaction::Imitate
+    }
 }
 
 /// A place in a script.
@@ -72,6 +79,9 @@ pub struct Host {
     pub unnamed_error: Cell<*const c_char>,
     /// How many calls of `Machine::with_stack` are under way.
     pub open_stacks: Cell<usize>,
+    /// The machine's own, which keeps its frames while its error is worded.
+    pub coroutine: Cell<*mut lua_State>,
+    is_stock: bool,
     natives: Rc<dyn Natives>,
     shown_functions: RefCell<Vec<usize>>,
     warning: RefCell<String>,
@@ -88,11 +98,16 @@ impl Host {
                 address,
                 describe,
                 step,
+                quirk,
                 replaced_size: 0,
                 horizon: 0,
                 work: 0,
                 entropy: settings.seed,
                 traced: settings.trace.is_some().into(),
+                watches_numbers: 1,
+                is_wording: 0,
+                measured: [0; _],
+                c_stack: [0; _],
             }),
             heap: RefCell::new(Heap::new()),
             meter: RefCell::new(Meter::new(
@@ -104,6 +119,8 @@ impl Host {
             error_location: RefCell::default(),
             unnamed_error: Cell::new(ptr::null()),
             open_stacks: Cell::new(0),
+            coroutine: Cell::new(ptr::null_mut()),
+            is_stock: settings.reduced_printf,
             natives,
             shown_functions: RefCell::default(),
             warning: RefCell::default(),
@@ -244,6 +261,52 @@ unsafe extern "C" fn stalled(link: *mut Link, state: *mut lua_State) {
     unsafe { host(link).stop(state, HaltReason::ReadsInput) };
 }
 
+/// Whether to imitate it.
+unsafe extern "C" fn quirk(link: *mut Link, state: *mut lua_State, number: c_int) -> c_int {
+    const QUIRKS: [Quirk; 4] = [
+        Quirk::WrongDigits,
+        Quirk::UndefinedDigits,
+        Quirk::NumberInMessage,
+        Quirk::StackOverflow,
+    ];
+    let quirk = QUIRKS[number as usize];
+    // SAFETY: see `host`. `state` is the running thread, and the coroutine lives while it is set.
+    unsafe {
+        let host = host(link);
+        if host.halt.borrow().is_some()
+            || !host.is_stock && quirk == Quirk::NumberInMessage
+            || is_trying_the_library(state)
+        {
+            return host.is_stock.into();
+        }
+        let coroutine = Some(host.coroutine.get()).filter(|thread| !thread.is_null());
+        let location = host.locate(state).or_else(|| host.locate(coroutine?));
+        match host.natives.meets(quirk, location) {
+            _ if !host.is_stock => (*link).watches_numbers = 0,
+            Reaction::Imitate => return 1,
+            Reaction::Spare => {}
+            Reaction::Halt => host.stop(state, HaltReason::Requested),
+        }
+    }
+    0
+}
+
+/// Whether the caller is the top level of a cart's own formatting, seeing whether it is needed.
+///
+/// # Safety
+/// `state` is a thread of a live machine.
+unsafe fn is_trying_the_library(state: *mut lua_State) -> bool {
+    // SAFETY: as in `Host::locate`.
+    unsafe {
+        let mut frame: ffi::lua_Debug = mem::zeroed();
+        ffi::lua_getstack(state, 1, &mut frame) != 0
+            && ffi::lua_getinfo(state, c"S".as_ptr(), &mut frame) != 0
+            && frame.linedefined == 0
+            && slice::from_raw_parts(frame.source.cast::<u8>(), frame.srclen)
+                == NUMBERS_CHUNK.as_bytes()
+    }
+}
+
 unsafe extern "C" fn address(link: *mut Link, pointer: *const u8) -> u32 {
     // SAFETY: see `host`.
     let host = unsafe { host(link) };
@@ -275,10 +338,10 @@ unsafe extern "C" fn describe(
         let source = slice::from_raw_parts(source.cast(), length);
         (host(link), source, (0..instructions).map(line_of).collect())
     };
-    if let Some(trace) = &host.trace {
-        trace
-            .borrow_mut()
-            .describe(function, host.file_name(source), line as u32, lines);
+    match host.trace.as_ref().map(|trace| trace.borrow_mut()) {
+        Some(mut trace) if source.starts_with(NUMBERS_CHUNK.as_bytes()) => trace.hide(function),
+        Some(mut trace) => trace.describe(function, host.file_name(source), line as u32, lines),
+        None => {}
     }
 }
 

@@ -21,6 +21,7 @@ mod heap;
 mod host;
 mod machine;
 mod meter;
+mod quirk;
 mod sys;
 mod trace;
 
@@ -31,4 +32,5 @@ pub use host::{Halt, Location, Natives};
 pub use machine::{Machine, Progress, ScriptError, Settings, Stop};
 pub use meter::{HaltReason, INSTRUCTION_LIMIT, TIME_LIMIT};
 pub use mlua;
+pub use quirk::{NUMBERS_CHUNK, Quirk, Reaction};
 pub use trace::{FunctionCount, LineCount, Trace};

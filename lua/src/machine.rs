@@ -42,7 +42,7 @@ pub struct Settings {
     pub interrupt: Option<Arc<AtomicBool>>,
     /// Where to count every instruction, which is slow.
     pub trace: Option<Rc<RefCell<Trace>>>,
-    /// Format numbers as newlib-nano does: `ld` for every integer, and no digits for a float.
+    /// Be the stock firmware, which is linked with newlib-nano: see [`Quirk`](crate::Quirk).
     pub reduced_printf: bool,
 }
 
@@ -94,7 +94,6 @@ pub struct Machine {
     state: *mut lua_State,
     coroutine: *mut lua_State,
     host: Rc<Host>,
-    reduced_printf: bool,
     /// Heap that mlua and our closures take, and that the console does not need.
     overhead: usize,
 }
@@ -113,12 +112,16 @@ impl Machine {
                 ffi::luaL_requiref(state, name.as_ptr(), open, 1);
                 ffi::lua_pop(state, 1);
             }
+            if settings.reduced_printf {
+                sys::cartbench_be_stock(state);
+            }
             ffi::lua_newtable(state);
             ffi::lua_createtable(state, 0, 1);
             ffi::lua_pushglobaltable(state);
             ffi::lua_setfield(state, -2, c"__index".as_ptr());
             ffi::lua_setmetatable(state, ENVIRONMENT);
             let coroutine = ffi::lua_newthread(state);
+            host.coroutine.set(coroutine);
 
             let before = host.heap.borrow().usage().occupied;
             Lua::get_or_init_from_ptr(state);
@@ -127,7 +130,6 @@ impl Machine {
                 state,
                 coroutine,
                 host,
-                reduced_printf: settings.reduced_printf,
                 overhead,
             }
         }
@@ -210,13 +212,11 @@ impl Machine {
         // SAFETY: the state is live. An error that is caught here left no call frame behind,
         // because calls into Lua are all protected.
         let result = unsafe {
-            let printf = sys::cartbench_use_reduced_printf(self.reduced_printf.into());
             let top = ffi::lua_gettop(self.state);
             self.host.open_stacks.update(|open| open + 1);
             let result = body(&Call::new(self.state, &self.host));
             self.host.open_stacks.update(|open| open - 1);
             ffi::lua_settop(self.state, top);
-            sys::cartbench_use_reduced_printf(printf);
             result.map_err(|_| self.host.stop(self.coroutine, HaltReason::HeapFull))
         };
         match self.host.halt.borrow().clone() {
@@ -399,12 +399,9 @@ impl Machine {
             unsafe { self.host.stop(state, HaltReason::Requested) };
             return mem::forget(Rc::clone(&self.host));
         }
+        self.host.coroutine.set(ptr::null_mut());
         // SAFETY: the state is live and idle, and is forgotten here.
-        unsafe {
-            let printf = sys::cartbench_use_reduced_printf(self.reduced_printf.into());
-            ffi::lua_close(state);
-            sys::cartbench_use_reduced_printf(printf);
-        }
+        unsafe { ffi::lua_close(state) };
     }
 
     fn text_on_top(&self) -> Option<&[u8]> {

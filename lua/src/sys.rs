@@ -1,4 +1,4 @@
-//! The Rust side of `c/console.c`.
+//! The Rust side of `c/console.c` and `c/stock.c`.
 
 use std::ffi::{c_char, c_int, c_void};
 
@@ -17,18 +17,24 @@ pub struct Link {
     pub address: unsafe extern "C" fn(*mut Link, *const u8) -> u32,
     pub describe: unsafe extern "C" fn(*mut Link, Proto, *const c_char, usize, c_int, c_int),
     pub step: unsafe extern "C" fn(*mut Link, *mut lua_State, *const c_void, Proto, c_int),
+    pub quirk: unsafe extern "C" fn(*mut Link, *mut lua_State, c_int) -> c_int,
     pub replaced_size: usize,
     pub horizon: i64,
     pub work: i64,
     pub entropy: u64,
     pub traced: c_int,
+    pub watches_numbers: c_int,
+    pub is_wording: c_int,
+    pub measured: [usize; 4],
+    pub c_stack: [c_int; 256],
 }
 
 unsafe extern "C-unwind" {
     /// Part of Lua, which mlua declares only for its own build.
     pub fn lua_closethread(thread: *mut lua_State, from: *mut lua_State) -> c_int;
     pub fn cartbench_new_state(link: *mut Link) -> *mut lua_State;
-    pub fn cartbench_use_reduced_printf(reduced: c_int) -> c_int;
+    pub fn cartbench_be_stock(state: *mut lua_State);
+    pub fn cartbench_use_c_stack(state: *mut lua_State, bytes: c_int);
     pub fn cartbench_work(state: *mut lua_State, fuel: i64);
     pub fn cartbench_consumed(state: *mut lua_State) -> i64;
     pub fn cartbench_drain(state: *mut lua_State);

@@ -15,13 +15,23 @@ pub struct Trace {
     by_stack: HashMap<Vec<usize>, usize>,
     /// The call frame and function of the last instruction, and where they are counted.
     current: Option<((usize, usize), usize, usize)>,
+    /// The last instruction of a function that is not hidden.
+    last_pc: usize,
 }
 
 #[derive(Debug)]
 struct Counted {
     function: FunctionCount,
-    /// By instruction: its line, or 0, and how often it ran.
-    instructions: Vec<(u32, u64)>,
+    instructions: Vec<Instruction>,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Instruction {
+    /// 0 if it has none.
+    line: u32,
+    runs: u64,
+    /// Its runs, and the instructions of the hidden functions that it called.
+    weight: u64,
 }
 
 /// A Lua function that was loaded.
@@ -56,7 +66,7 @@ impl Trace {
     /// Every function that was loaded, in that order.
     pub fn functions(&self) -> Vec<FunctionCount> {
         let total = |counted: &Counted| FunctionCount {
-            instructions: counted.instructions.iter().map(|(_, runs)| runs).sum(),
+            instructions: counted.instructions.iter().map(|it| it.weight).sum(),
             ..counted.function.clone()
         };
         self.functions.iter().map(total).collect()
@@ -66,10 +76,12 @@ impl Trace {
     pub fn lines(&self) -> Vec<LineCount> {
         let mut lines = BTreeMap::<_, (u64, u64)>::new();
         for counted in &self.functions {
-            for &(line, runs) in counted.instructions.iter().filter(|(line, _)| *line > 0) {
+            for &Instruction { line, runs, weight } in
+                counted.instructions.iter().filter(|it| it.line > 0)
+            {
                 let (hits, instructions) = lines.entry((&counted.function.file, line)).or_default();
                 *hits = runs.max(*hits);
-                *instructions += runs;
+                *instructions += weight;
             }
         }
         let count = |((file, line), (hits, instructions)): ((&String, _), _)| LineCount {
@@ -100,12 +112,23 @@ impl Trace {
                         line,
                         instructions: 0,
                     },
-                    instructions: lines.iter().map(|&line| (line, 0)).collect(),
+                    instructions: lines
+                        .iter()
+                        .map(|&line| Instruction {
+                            line,
+                            ..Instruction::default()
+                        })
+                        .collect(),
                 });
                 self.functions.len() - 1
             });
         self.by_address.insert(address.addr(), index);
         self.current = None;
+    }
+
+    /// Has a function's instructions counted as its caller's.
+    pub(crate) fn hide(&mut self, address: Proto) {
+        self.by_address.remove(&address.addr());
     }
 
     pub(crate) fn name(&mut self, address: Proto, name: impl FnOnce() -> Option<String>) {
@@ -124,18 +147,24 @@ impl Trace {
         callers: impl FnOnce() -> Vec<Proto>,
     ) {
         let place = (frame, address.addr());
-        if pc == 0 || self.current.is_none_or(|(last, ..)| last != place) {
-            let index_of = |address: &Proto| self.by_address.get(&address.addr()).copied();
+        let has_moved = pc == 0 || self.current.is_none_or(|(last, ..)| last != place);
+        let index_of = |address: &Proto| self.by_address.get(&address.addr()).copied();
+        let entered = has_moved.then(|| index_of(&address));
+        if let Some(Some(function)) = entered {
             let stack: Vec<usize> = callers().iter().rev().filter_map(index_of).collect();
-            let function = index_of(&address);
             let stack = *self.by_stack.entry(stack).or_insert_with_key(|stack| {
                 self.stacks.push((stack.clone(), 0));
                 self.stacks.len() - 1
             });
-            self.current = function.map(|function| (place, function, stack));
+            self.current = Some((place, function, stack));
         }
         if let Some((_, function, stack)) = self.current {
-            self.functions[function].instructions[pc].1 += 1;
+            let instructions = &mut self.functions[function].instructions;
+            if entered != Some(None) {
+                self.last_pc = pc;
+                instructions[pc].runs += 1;
+            }
+            instructions[self.last_pc].weight += 1;
             self.stacks[stack].1 += 1;
         }
     }

@@ -2,13 +2,14 @@
 
 use std::path::PathBuf;
 
-use cartbench_cart::{Finding, Severity};
+use cartbench_cart::{Cart, Finding, Severity};
 use cartbench_input::{self as input};
+use cartbench_support::text::printable;
 use serde_json::json;
 
 use crate::cart_flags::OffsetArg;
 use crate::exit::{Exit, Outcome};
-use crate::output::{BAD, DOUBTFUL, GOOD, Output};
+use crate::output::{BAD, DOUBTFUL, GOOD, Output, problem_json};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -48,12 +49,21 @@ pub fn run(args: Args, output: Output) -> Outcome {
         output.status(
             style,
             &format!("{}[{code}]", severity.name()),
-            format!(": {}", cartbench_support::text::printable(message)),
+            format!(": {}", printable(message)),
         );
         output.line(format!("  help: {remedy}"));
     }
+    let note = Cart::parse(image).ok().and_then(|cart| cart.number_note());
+    if let Some(note) = &note {
+        let label = format!("note[{}]", note.code);
+        output.status(DOUBTFUL, &label, format!(": {}", printable(&note.message)));
+        note.remedy
+            .iter()
+            .for_each(|remedy| output.line(format!("  help: {remedy}")));
+    }
     let gravest = findings.iter().map(|finding| finding.severity).max();
     let (style, label, verdict) = match gravest {
+        None if note.is_some() => (DOUBTFUL, "OK ", "the console will run it, but see the note"),
         None => (GOOD, "OK ", "the console will run it"),
         Some(Severity::Warning) if args.deny_warnings => (
             BAD,
@@ -87,6 +97,7 @@ pub fn run(args: Args, output: Output) -> Outcome {
         "ok": ok,
         "runs": gravest != Some(Severity::Fatal),
         "findings": findings.iter().map(as_json).collect::<Vec<_>>(),
+        "notes": Vec::from_iter(note.iter().map(problem_json)),
     }));
     Ok(if ok { Exit::Done } else { Exit::Wrong })
 }

@@ -15,7 +15,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use serde_json::json;
 
 use super::extract::report_skipped;
-use crate::cart_flags::DecodingArgs;
+use crate::cart_flags::{DecodingArgs, StockArgs};
 use crate::exit::{Exit, Outcome};
 use crate::output::{GOOD, Output};
 
@@ -63,6 +63,9 @@ pub struct Args {
     /// Upgrade, and turn PNG, JPEG, BMP and WebP members into images that the console draws
     #[arg(long)]
     images: bool,
+
+    #[command(flatten)]
+    stock: StockArgs,
 
     #[command(flatten)]
     decoding: DecodingArgs,
@@ -144,7 +147,7 @@ pub fn run(args: Args, output: Output) -> Outcome {
 
 impl Args {
     fn upgrades(&self) -> bool {
-        self.upgrade || self.images
+        self.upgrade || self.images || self.stock.safe_numbers || self.stock.align_images
     }
 
     fn variant(&self, format: Option<Format>) -> Result<Option<Variant>, Problem> {
@@ -222,6 +225,8 @@ fn load_cart(
     options.lz4 = args.decoding.lz4();
     options.icon_order = args.decoding.icon_order();
     options.convert_images = args.images;
+    options.safe_numbers = args.stock.safe_numbers;
+    options.align_images = args.stock.align_images;
     let built = cartbench_cart::upgrade(&cart, &options).map_err(failure)?;
     output.warnings(built.warnings);
     let changed = built.cart.bytes() != &*image;

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use crate::cart_flags::StockArgs;
 use cartbench_cart::{
     BuildError, Dialect, Header, Image, PackOptions, Project, Slot, SlotId, Written,
 };
@@ -26,6 +27,9 @@ pub struct Args {
     /// The layout to write
     #[arg(long, value_enum, default_value = "idx2")]
     dialect: DialectChoice,
+
+    #[command(flatten)]
+    stock: StockArgs,
 }
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
@@ -46,6 +50,8 @@ pub fn run(args: Args, output: Output) -> Outcome {
     }
     let mut options = PackOptions::default();
     options.interrupted = interrupt::flag();
+    options.safe_numbers = args.stock.safe_numbers;
+    options.align_images = args.stock.align_images;
     options.dialect = match args.dialect {
         DialectChoice::Idx2 => Dialect::Idx2,
         DialectChoice::Text22 => Dialect::Text22,

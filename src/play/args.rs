@@ -39,6 +39,10 @@ pub struct Args {
     #[arg(long)]
     pub strict: bool,
 
+    /// Be the stock firmware, which prints `ld` for an integer and crashes on a float made text
+    #[arg(long)]
+    pub stock: bool,
+
     /// Start on the launcher page
     #[arg(long)]
     pub launcher: bool,
@@ -111,6 +115,7 @@ impl Args {
         options.storage = storage;
         options.seed = self.seed.unwrap_or(options.seed);
         options.launcher = self.launcher;
+        options.reduced_printf = self.stock;
         options.trace = self.profile.is_some();
         options.instruction_limit = self.max_instructions;
         if self.draw_every_frame {

@@ -7,7 +7,9 @@ use std::thread;
 use std::time::Duration;
 
 use cartbench_cart::Image;
-use cartbench_emulator::{Console, Event, Frame, Observer, Player, Step, Steps, Storage, TICK_MS};
+use cartbench_emulator::{
+    Console, Event, Frame, Observer, Options, Player, Step, Steps, Storage, TICK_MS,
+};
 use cartbench_hil::{RecordedTest, Settings, TestRecorder};
 use cartbench_input::{Source, Watched, Watcher};
 use cartbench_support::atomic::folder_of;
@@ -122,7 +124,7 @@ fn play(
         .take_events()
         .iter()
         .for_each(|event| terminal.event(event));
-    let record = terminal.save_recording(&player, source, &cart, setup.options.seed);
+    let record = terminal.save_recording(&player, source, &cart, &setup.options);
     let is_interrupted = abort.load(Ordering::SeqCst);
     let result = report::conclude(
         Some((player.console(), &verdict)),
@@ -182,7 +184,7 @@ impl Terminal<'_> {
         player: &Player,
         source: &Source,
         cart: &Image,
-        seed: u64,
+        options: &Options,
     ) -> Result<()> {
         let Some(path) = &self.args.record else {
             return Ok(());
@@ -191,9 +193,12 @@ impl Terminal<'_> {
             return save(path, player.recording().to_string().as_bytes());
         };
         let mut settings = Settings::new(super::worker()?);
-        settings.seed = seed;
+        (settings.seed, settings.stock) = (options.seed, options.reduced_printf);
         match recorder.test(player.console())?.save(path, cart, &settings) {
-            Ok(()) => self.output.note(source.describe_passing(path, seed)),
+            Ok(()) => {
+                self.output
+                    .note(source.describe_passing(path, settings.seed, settings.stock))
+            }
             Err(problem) if problem.is(codes::WINDOW_TEST_FAILS) => self.output.warning(problem),
             Err(problem) => return Err(problem),
         }

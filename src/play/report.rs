@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::Args;
 use super::profile::write_profile;
 use crate::exit::Exit;
-use crate::output::Output;
+use crate::output::{Output, problem_json};
 
 /// The console's log goes to standard output, in the form of `trace.log`, and diagnostics to
 /// standard error.
@@ -18,6 +18,9 @@ pub fn show(event: &Event, output: Output) {
             Severity::Warning => output.warning(diagnostic),
             Severity::Error => output.error(diagnostic),
         }
+    }
+    if let Event::Note(note) = event {
+        output.advice(note);
     }
     if output.is_json() {
         return event_json(event).map_or((), |line| output.json(&line));
@@ -59,6 +62,7 @@ pub fn conclude(
         "uptime_ms": console.map_or(0, Console::now_ms),
         "state": console.map(|console| console.state().to_string()),
         "diagnostics": diagnostics.map(diagnostic_json).collect::<Vec<_>>(),
+        "notes": Vec::from_iter(verdict.iter().flat_map(|it| &it.notes).map(problem_json)),
         "stats": console.map(|console| stats_json(&console.stats())),
     }))
 }

@@ -9,6 +9,7 @@ pub fn files(title: &str, cart_id: u64) -> Vec<(&'static str, Vec<u8>)> {
         "pack_version": 1,
         "meta": { "title": title, "version": "0.1.0", "cart_id": format!("0x{cart_id:016X}"), "entry": "main.lua" },
         "icon": { "path": "icon.png" },
+        "build": { "safe_numbers": true, "align_images": true },
         "chunks": [
             { "type": "LUA", "glob": "script/**/*.lua", "strip_prefix": "script/" },
             { "type": "RES", "glob": "assets/**/*", "exclude": [".DS_Store", "Thumbs.db"], "image_format": "BGRA8888" },

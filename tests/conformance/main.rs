@@ -20,6 +20,10 @@ fn files_in(folder: &Path) -> Vec<PathBuf> {
 
 /// Plays a case, and compares its log byte for byte and its shots pixel for pixel.
 fn check(case: &Path, cart: &Path, font: Option<&Path>) {
+    check_with(case, cart, font, &[]);
+}
+
+fn check_with(case: &Path, cart: &Path, font: Option<&Path>, flags: &[&str]) {
     let out = tempfile::tempdir().unwrap();
     let mut run = cartbench!(
         "run",
@@ -33,7 +37,7 @@ fn check(case: &Path, cart: &Path, font: Option<&Path>) {
     if let Some(font) = font {
         run.args(["--launcher", "--font"]).arg(font);
     }
-    let outcome = run.run();
+    let outcome = run.args(flags).run();
     let (trace, expected) = (
         fs::read(out.path().join("trace.log")).expect(&outcome.stderr),
         fs::read(case.join("expected.log")).unwrap(),
@@ -136,6 +140,31 @@ fn three_minutes_of_the_sprite_game() {
         outcome.stdout,
         fs::read_to_string(case.join("long-expected.log")).unwrap()
     );
+}
+
+/// These come from the ARM build, on a simulated Cortex-M7.
+#[test]
+fn the_stock_build() {
+    let mut cases = files_in(&repository("tests/conformance/stock"));
+    cases.retain(|case| case.is_dir());
+    assert_eq!(cases.len(), 6);
+    for case in cases {
+        check_with(&case, &case, None, &["--stock"]);
+    }
+}
+
+#[test]
+fn whole_apps_with_safe_numbers_on_either_build() {
+    for name in ["app-calculator", "app-counter", "app-sprite-game"] {
+        let case = repository("tests/conformance/cases").join(name);
+        let folder = tempfile::tempdir().unwrap();
+        let cart = folder.path().join("cart.bin");
+        cartbench!("pack", &case, "--safe-numbers", "-o", &cart)
+            .run()
+            .exits(0);
+        check_with(&case, &cart, None, &["--stock"]);
+        check(&case, &cart, None);
+    }
 }
 
 /// These need a third party's font, and their shots show a third party's icons.

@@ -35,6 +35,7 @@ pub enum Command {
     ClearLog,
     Screenshot,
     ToggleGif,
+    ToggleStock,
     NewRecording,
     SaveSteps,
     SaveTest,
@@ -101,6 +102,7 @@ pub struct Status {
     pub is_paused: bool,
     pub speed: f32,
     pub uptime: Duration,
+    pub is_stock: bool,
     pub is_watching: bool,
     pub is_recording_gif: bool,
 }

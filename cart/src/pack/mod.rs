@@ -34,6 +34,10 @@ pub struct PackOptions {
     pub dialect: Dialect,
     /// Once this is set, packing stops with [`BuildError::Interrupted`].
     pub interrupted: Arc<AtomicBool>,
+    /// As `build.safe_numbers`, whatever pack.json says.
+    pub safe_numbers: bool,
+    /// As `build.align_images`, whatever pack.json says.
+    pub align_images: bool,
 }
 
 impl Default for PackOptions {
@@ -41,6 +45,8 @@ impl Default for PackOptions {
         Self {
             dialect: Dialect::Idx2,
             interrupted: Arc::default(),
+            safe_numbers: false,
+            align_images: false,
         }
     }
 }

@@ -13,7 +13,7 @@ use super::settings::Settings;
 use super::{PackOptions, Project, read_at_most};
 use crate::check::require_finding;
 use crate::limits::{MAX_ALL_SCRIPTS_BYTES, MAX_SCRIPT_BYTES};
-use crate::script::{Script, has_lua_extension, link_modules, normalise, unmet_require};
+use crate::script::{Script, has_lua_extension, link_modules, make_safe, normalise, unmet_require};
 use crate::writer::{Blueprint, Crcs};
 use crate::{
     BuildError, Dialect, Finding, Header, IconOrder, Image, IndexKind, Manifest, Picture, Severity,
@@ -54,7 +54,15 @@ impl Project {
         let entry = files::find_entry(settings, &members)?;
         files::check_paths(&members, dialect, &mut warnings)?;
         let scripts = self.read_scripts(&members, entry)?;
-        let bytecode = compile(&members, &scripts, entry, &mut warnings)?;
+        let mut bytecode = compile(&members, &scripts, entry, &mut warnings)?;
+        match (settings.safe_numbers || options.safe_numbers, dialect) {
+            (false, _) => {}
+            (true, Dialect::Idx2) => bytecode = make_safe(bytecode)?,
+            (true, _) => {
+                let message = "a text-2.2 cart holds no bytecode, so it cannot have safe numbers";
+                warnings.push(Finding::warn(codes::PACK_SAFE_NUMBERS_DIALECT, message));
+            }
+        }
         warnings.extend(self.dialect_warnings(dialect));
 
         let (segments, index, crcs) = if dialect == Dialect::Idx2 {

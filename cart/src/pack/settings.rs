@@ -55,6 +55,8 @@ pub struct Settings {
     pub crcs: Crcs,
     pub alignment: usize,
     pub fail_on_conflict: bool,
+    pub safe_numbers: bool,
+    pub align_images: bool,
     pub chunks: Vec<Chunk>,
 }
 
@@ -91,6 +93,8 @@ impl Settings {
             "deterministic",
             "fail_on_conflict",
             "output",
+            "safe_numbers",
+            "align_images",
         ])?;
         exactly(&build.get("header_size"), HEADER_SIZE as u64)?;
 
@@ -111,6 +115,8 @@ impl Settings {
             crcs: crcs(root.get("hash"))?,
             alignment: alignment(&build.get("alignment_bytes"))?,
             fail_on_conflict: build.get("fail_on_conflict").flag(true)?,
+            safe_numbers: build.get("safe_numbers").flag(false)?,
+            align_images: build.get("align_images").flag(false)?,
             chunks: chunks(root.get("chunks"))?,
         })
     }

@@ -36,7 +36,7 @@ impl Project {
             members.iter().map(|member| member.path.as_str()),
         )?;
         for (selected, script) in members.iter().zip(scripts) {
-            self.add(&mut writer, selected, script, options.dialect)?;
+            self.add(&mut writer, selected, script, options)?;
             if options.interrupted.load(Ordering::Relaxed) {
                 return Err(BuildError::Interrupted);
             }
@@ -56,8 +56,9 @@ impl Project {
         writer: &mut Writer<impl Write + Seek>,
         selected: &Selected,
         script: Option<Vec<u8>>,
-        dialect: Dialect,
+        options: &PackOptions,
     ) -> Result<(), BuildError> {
+        let dialect = options.dialect;
         let Selected { file, path, chunk } = selected;
         let source = self.folder().join(file);
         let kind = if chunk.is_lua { Member::SCRIPT } else { 0 };
@@ -76,6 +77,9 @@ impl Project {
                         None => picture,
                     };
                     let (member, pixels) = picture.into_member(path.clone(), images.with_prefix);
+                    if self.settings.align_images || options.align_images {
+                        writer.align_next()?;
+                    }
                     (member, pixels.into())
                 }
                 (None, None) if dialect == Dialect::Idx2 => {

@@ -48,19 +48,40 @@ pub struct Function<'a> {
     pub bytes: &'a [u8],
     /// Where `bytes` lie in the chunk.
     pub range: Range<usize>,
-    source: &'a [u8],
+    pub source: &'a [u8],
+    /// From the source's name to just before the stack's size.
+    pub head: &'a [u8],
+    pub stack_size: u8,
+    /// The list of constants, as it is dumped.
+    pub constant_bytes: &'a [u8],
     /// 0 for the main function of a file.
     pub first_line: u32,
     pub parameter_count: u8,
     pub code: &'a [[u8; 4]],
-    /// The strings; other constants are `None`.
-    pub constants: Vec<Option<&'a [u8]>>,
+    pub constants: Vec<Constant<'a>>,
     /// Whether each is a register of the enclosing function, its index there, and its kind.
     pub upvalues: &'a [[u8; 3]],
     pub children: Vec<Function<'a>>,
     line_steps: &'a [u8],
     absolute_lines: Vec<u32>,
-    pub first_local: Option<&'a [u8]>,
+    pub locals: Vec<Local<'a>>,
+    /// None if the chunk was stripped.
+    pub upvalue_names: Vec<Option<&'a [u8]>>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Constant<'a> {
+    Text(&'a [u8]),
+    Number,
+    /// Nil or a boolean.
+    Other,
+}
+
+#[derive(Clone, Copy)]
+pub struct Local<'a> {
+    pub name: Option<&'a [u8]>,
+    /// The instruction at which it comes to life, and the one at which it is dead.
+    pub scope: [u32; 2],
 }
 
 impl<'a> Chunk<'a> {
@@ -117,7 +138,7 @@ impl<'a> Chunk<'a> {
     pub fn main_functions(&self) -> Vec<&Function<'a>> {
         let (mut found, mut pending) = (Vec::new(), vec![&self.main]);
         while let Some(function) = pending.pop() {
-            if function.first_line == 0 {
+            if function.first_line == 0 && !function.is_runtime() {
                 found.push(function);
             }
             pending.extend(function.children.iter().rev());
@@ -150,6 +171,22 @@ impl<'a> Function<'a> {
                 };
                 Some(*line)
             })
+    }
+
+    /// Whether it is the top of the number formatting that a cart carries, and none of its own code.
+    pub fn is_runtime(&self) -> bool {
+        self.source == cartbench_lua::NUMBERS_CHUNK.as_bytes()
+    }
+
+    /// Whether it was compiled from the same text as `other`, though safe numbers may have changed
+    /// its instructions since.
+    pub fn resembles(&self, other: &Function) -> bool {
+        let children = self.children.iter().filter(|child| !child.is_runtime());
+        (self.head, self.constant_bytes) == (other.head, other.constant_bytes)
+            && children.clone().count() == other.children.len()
+            && children
+                .zip(&other.children)
+                .all(|(own, other)| own.resembles(other))
     }
 
     pub fn instruction(&self, at: usize) -> Option<u32> {
@@ -217,20 +254,15 @@ impl<'a> Reader<'a> {
         (0..self.number()?).map(|_| item(self)).collect()
     }
 
-    fn constant(&mut self) -> Result<Option<&'a [u8]>, Refusal> {
-        let skipped = match self.byte()? {
-            0 | 1 | 17 => 0,
-            3 => self.integer_bytes,
-            19 => 8,
-            4 | 20 => {
-                return Ok(Some(
-                    self.string()?
-                        .ok_or(Refusal::Format("bad format for constant string"))?,
-                ));
-            }
-            _ => return Err(Refusal::Format("unknown kind of constant")),
-        };
-        self.take(skipped).map(|_| None)
+    fn constant(&mut self) -> Result<Constant<'a>, Refusal> {
+        match self.byte()? {
+            0 | 1 | 17 => Ok(Constant::Other),
+            3 => self.take(self.integer_bytes).map(|_| Constant::Number),
+            19 => self.take(8).map(|_| Constant::Number),
+            4 | 20 => (self.string()?.map(Constant::Text))
+                .ok_or(Refusal::Format("bad format for constant string")),
+            _ => Err(Refusal::Format("unknown kind of constant")),
+        }
     }
 
     fn function(&mut self, outer_source: &'a [u8], depth: usize) -> Result<Function<'a>, Refusal> {
@@ -240,23 +272,33 @@ impl<'a> Reader<'a> {
         let start = self.at;
         let source = self.string()?.unwrap_or(outer_source);
         let (first_line, _last_line) = (self.number()?, self.number()?);
-        let parameter_count = self.take(3)?[0];
+        let parameter_count = self.take(2)?[0];
+        let (head, stack_size) = (&self.bytes[start..self.at], self.byte()?);
         let code = self.array()?;
+        let constants_start = self.at;
         let constants = self.list(Self::constant)?;
+        let constant_bytes = &self.bytes[constants_start..self.at];
         let upvalues = self.array()?;
         let children = self.list(|reader| reader.function(source, depth + 1))?;
         let line_steps = self.array::<1>()?.as_flattened();
         let absolute_lines =
             self.list(|reader| reader.number().and_then(|_instruction| reader.number()))?;
-        let locals =
-            self.list(|reader| Ok((reader.string()?, reader.number()?, reader.number()?).0))?;
-        if self.number()? != 0 {
-            upvalues.iter().try_for_each(|_| self.string().map(drop))?;
-        }
+        let locals = self.list(|reader| {
+            let (name, scope) = (reader.string()?, [reader.number()?, reader.number()?]);
+            Ok(Local { name, scope })
+        })?;
+        let named = if self.number()? == 0 { &[] } else { upvalues };
+        let upvalue_names = named
+            .iter()
+            .map(|_| self.string())
+            .collect::<Result<_, _>>()?;
         Ok(Function {
             bytes: &self.bytes[start..self.at],
             range: start..self.at,
             source,
+            head,
+            stack_size,
+            constant_bytes,
             first_line,
             parameter_count,
             code,
@@ -265,7 +307,8 @@ impl<'a> Reader<'a> {
             children,
             line_steps,
             absolute_lines,
-            first_local: locals.first().copied().flatten(),
+            locals,
+            upvalue_names,
         })
     }
 }

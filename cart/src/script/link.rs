@@ -20,6 +20,8 @@ const REQUIRE: &str = include_str!("require.lua");
 /// script thus gets an `_ENV` variable of its own. The stand-in must use it, or the compiler would
 /// not close the upvalue on return.
 const PLACE: &str = "function(_ENV) return function() return _ENV end end";
+/// The same for an entry with safe numbers, whose second upvalue is register 1.
+const SAFE_PLACE: &str = "function(_ENV, join) return function() return _ENV, join end end";
 const MOST_WARNINGS: usize = 20;
 const STANDARD_MODULES: [&str; 6] = ["_G", "coroutine", "math", "string", "table", "utf8"];
 
@@ -117,7 +119,8 @@ pub fn link_modules(
     }
     let _ = write!(
         shell,
-        "}},{{{files}}},{wants_package},{{{places}}}) return ({PLACE})(_ENV)(...)"
+        "}},{{{files}}},{wants_package},{{{places}}}) return ({})(_ENV)(...)",
+        place_of(entry)
     );
     let require = cartbench_lua::compile(REQUIRE.as_bytes(), "=[require]")?;
     let parts = [require.as_slice()]
@@ -129,9 +132,17 @@ pub fn link_modules(
 
 /// A chunk that runs `prelude`, then `entry`, then the function that `prelude` returned, if any.
 pub fn link_prelude(prelude: &[u8], entry: &[u8]) -> Result<Vec<u8>, BuildError> {
+    let place = place_of(entry);
     let shell =
-        format!("local after = ({PLACE})(_ENV)(); ({PLACE})(_ENV)(...); if after then after() end");
+        format!("local after = ({PLACE})(_ENV)(); ({place})(_ENV)(...); if after then after() end");
     splice(&shell, [prelude, entry])
+}
+
+fn place_of(entry: &[u8]) -> &'static str {
+    match main_of(entry) {
+        Ok(main) if main.upvalues.len() == 2 => SAFE_PLACE,
+        _ => PLACE,
+    }
 }
 
 /// What one script asks of `require`.
@@ -202,8 +213,12 @@ fn add_names(numbers: &mut BTreeMap<String, usize>, path: &str, number: usize) {
 }
 
 /// A Lua string literal in which no byte of `text` has a meaning.
-fn quote(text: &str) -> String {
-    let escaped: String = text.bytes().map(|byte| format!("\\{byte:03}")).collect();
+pub fn quote(text: impl AsRef<[u8]>) -> String {
+    let escaped: String = text
+        .as_ref()
+        .iter()
+        .map(|byte| format!("\\{byte:03}"))
+        .collect();
     format!("\"{escaped}\"")
 }
 
@@ -221,7 +236,8 @@ fn splice<'a>(
         .zip(parts)
     {
         let part = main_of(part)?;
-        if !matches!(part.upvalues, [[1, 0, _]]) {
+        let is_whole = matches!(part.upvalues, [[1, 0, _]] | [[1, 0, _], [1, 1, _]]);
+        if !is_whole || part.upvalues.len() != place.upvalues.len() {
             return Err(unlinkable(
                 &part.file(),
                 "it is not the dump of a whole file",

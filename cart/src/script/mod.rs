@@ -1,8 +1,11 @@
 //! A cart's Lua: compiling it, linking it into one chunk, and reading what it uses.
 
 mod bytecode;
+mod edit;
 mod link;
+mod numbers;
 mod older;
+mod op;
 mod uses;
 
 use std::borrow::Cow;
@@ -12,6 +15,8 @@ use cartbench_support::text;
 
 pub(crate) use bytecode::{Chunk, Refusal, is_bytecode};
 pub(crate) use link::{link_modules, link_prelude, unmet_require};
+pub(crate) use numbers::make_safe;
+pub use numbers::{has_safe_numbers, number_note, number_note_at};
 pub use older::{OldName, older_api};
 
 use crate::limits::MAX_SCRIPT_BYTES;
@@ -89,6 +94,7 @@ impl Cart {
         let chunk = self
             .segment(SlotId::ENTRY)
             .and_then(|entry| Chunk::parse(entry).ok());
+        let is_safe = self.has_safe_numbers();
         let mut compiled: HashMap<_, Vec<_>> = HashMap::new();
         for function in chunk.iter().flat_map(Chunk::main_functions) {
             compiled
@@ -113,7 +119,9 @@ impl Cart {
                     let name = function.file().into_owned();
                     let bytecode =
                         cartbench_lua::compile(text.as_bytes(), &format!("@{name}")).ok()?;
-                    bytecode.ends_with(function.bytes).then_some(name)
+                    let resembles =
+                        || Chunk::parse(&bytecode).is_ok_and(|it| function.resembles(&it.main));
+                    (bytecode.ends_with(function.bytes) || is_safe && resembles()).then_some(name)
                 });
             Some(Source {
                 name: name.unwrap_or_else(|| member.path.clone()),
@@ -126,6 +134,16 @@ impl Cart {
             .filter(|member| has_lua_extension(&member.path))
             .filter_map(source)
             .collect()
+    }
+
+    /// Whether ENTRY carries its own number formatting.
+    pub fn has_safe_numbers(&self) -> bool {
+        self.segment(SlotId::ENTRY).is_some_and(has_safe_numbers)
+    }
+
+    /// Where ENTRY turns numbers into text, as [`number_note`] says it.
+    pub fn number_note(&self) -> Option<cartbench_support::Problem> {
+        number_note(self.segment(SlotId::ENTRY)?)
     }
 
     /// The width of the integers in ENTRY, if it is Lua 5.4 bytecode: 8 for today's console, 4 before.

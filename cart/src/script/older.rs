@@ -168,7 +168,11 @@ impl Names<'_> {
                 !self.set.contains("on_input"),
             ),
             (Kind::Set(Some(function)), "update")
-                if function.parameter_count == 1 && function.first_local == Some(b"dt") =>
+                if function.parameter_count == 1
+                    && function
+                        .locals
+                        .first()
+                        .is_some_and(|first| first.name == Some(b"dt")) =>
             {
                 old(
                     "update(dt)",

@@ -8,7 +8,9 @@
 use std::borrow::Cow;
 use std::rc::Rc;
 
-use super::bytecode::{Chunk, Function};
+use super::op;
+
+use super::bytecode::{Chunk, Constant, Function};
 
 /// The console passes `self` first to the global functions of these names.
 const CALLBACKS: [&str; 7] = [
@@ -23,37 +25,6 @@ const CALLBACKS: [&str; 7] = [
 /// Longer dotted names and larger tables are of no interest, and would cost time to follow.
 const LONGEST_NAME: usize = 64;
 const MOST_KEYS: usize = 32;
-
-mod op {
-    pub const MOVE: u32 = 0;
-    pub const LOADK: u32 = 3;
-    pub const GETUPVAL: u32 = 9;
-    pub const SETUPVAL: u32 = 10;
-    pub const GETTABUP: u32 = 11;
-    pub const GETTABLE: u32 = 12;
-    pub const GETFIELD: u32 = 14;
-    pub const SETTABUP: u32 = 15;
-    pub const SETTABLE: u32 = 16;
-    pub const SETI: u32 = 17;
-    pub const SETFIELD: u32 = 18;
-    pub const NEWTABLE: u32 = 19;
-    pub const MMBIN: u32 = 46;
-    pub const MMBINK: u32 = 48;
-    pub const NOT: u32 = 51;
-    pub const CLOSE: u32 = 54;
-    pub const EQ: u32 = 57;
-    pub const EQK: u32 = 60;
-    pub const TEST: u32 = 66;
-    pub const TESTSET: u32 = 67;
-    pub const CALL: u32 = 68;
-    pub const TAILCALL: u32 = 69;
-    pub const RETURN: u32 = 70;
-    pub const RETURN1: u32 = 72;
-    pub const SETLIST: u32 = 78;
-    pub const CLOSURE: u32 = 79;
-    pub const VARARGPREP: u32 = 81;
-    pub const EXTRAARG: u32 = 82;
-}
 
 /// One use of a global, or of a field under one: `gpio`, `ui.button.create`, `self.children`.
 pub struct Use<'c> {
@@ -147,7 +118,8 @@ pub fn uses<'c>(chunk: &'c Chunk<'c>) -> Vec<Use<'c>> {
             walk.line = lines.next();
             walk.step(at);
         }
-        pending.extend(function.children.iter().zip(walk.children).rev());
+        let children = function.children.iter().zip(walk.children).rev();
+        pending.extend(children.filter(|(child, _)| !child.is_runtime()));
     }
     found
 }
@@ -164,9 +136,8 @@ struct Walk<'c, 'f> {
 impl<'c> Walk<'c, '_> {
     fn step(&mut self, at: usize) {
         let instruction = self.function.instruction(at).unwrap_or_default();
-        let [a, b, c] = [7, 16, 24].map(|shift| (instruction >> shift) as u8 as usize);
-        let wide = (instruction >> 15) as usize;
-        let opcode = instruction & 0x7F;
+        let [a, b, c] = op::operands(instruction);
+        let (opcode, wide) = (op::code(instruction), op::wide(instruction));
         self.registers[a] = match opcode {
             op::MOVE => self.registers[b].clone(),
             op::LOADK => self.constant(wide),
@@ -180,7 +151,7 @@ impl<'c> Walk<'c, '_> {
                 } else {
                     self.constant(b)
                 };
-                let stores_constant = instruction & 1 << 15 != 0;
+                let stores_constant = instruction & op::K != 0;
                 let value = if stores_constant {
                     Value::Unknown
                 } else {
@@ -197,26 +168,16 @@ impl<'c> Walk<'c, '_> {
             op::NEWTABLE => Value::Table(Vec::new()),
             op::CLOSURE => self.close_over(wide),
             op::CALL | op::TAILCALL => self.call(a, b.checked_sub(1)),
-            // These write no register.
-            op::SETUPVAL
-            | op::SETI
-            | op::MMBIN..=op::MMBINK
-            | op::CLOSE..=op::TEST
-            | op::RETURN..=op::RETURN1
-            | op::SETLIST
-            | op::VARARGPREP
-            | op::EXTRAARG => return,
+            _ if op::keeps_a(opcode) => return,
             _ => Value::Unknown,
         };
     }
 
     fn constant(&self, index: usize) -> Value<'c> {
-        self.function
-            .constants
-            .get(index)
-            .copied()
-            .flatten()
-            .map_or(Value::Unknown, Value::Text)
+        match self.function.constants.get(index) {
+            Some(Constant::Text(text)) => Value::Text(text),
+            _ => Value::Unknown,
+        }
     }
 
     fn upvalue(&self, index: usize) -> Value<'c> {
@@ -238,7 +199,7 @@ impl<'c> Walk<'c, '_> {
             Some(name) if &*name == "_G" => return Value::Globals,
             Some(name) => name,
         };
-        let next = self.function.instruction(at + 1).unwrap_or_default() & 0x7F;
+        let next = op::code(self.function.instruction(at + 1).unwrap_or_default());
         let callee = register.checked_sub(1).map(|below| &self.registers[below]);
         let is_shown = next == op::CALL
             && matches!(callee, Some(Value::Named(callee)) if matches!(&**callee, "type" | "print" | "tostring"));

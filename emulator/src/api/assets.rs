@@ -162,6 +162,11 @@ pub fn data(app: &App, call: &Call) -> Reply {
 
 pub fn image(app: &App, call: &Call) -> Reply {
     let loaded = load_image(app, path_argument(app, call, "assets.image")?)?;
+    if app.device.is_stock {
+        let remedy = "give ui.image the path itself as its src";
+        app.device
+            .report_unaligned("assets.image", remedy, call.location());
+    }
     let handle = app.next_handle(HandleKind::Asset);
     // Never released: the console holds every asset handle until the cart ends.
     let anchor = call.new_handle(handle)?;

@@ -2,7 +2,8 @@
 
 use std::borrow::Cow;
 
-use cartbench_lua::{Call, Value};
+use crate::stock::LOG_STACK;
+use cartbench_lua::{Call, Quirk, Value};
 
 use super::{App, Reply, give_true};
 use crate::device::{MESSAGE_LENGTH, until_nul};
@@ -67,12 +68,17 @@ fn write(app: &App, call: &Call, level: Level) -> Reply {
         );
         return give_true(call);
     };
+    call.use_c_stack(LOG_STACK);
+    let is_number = |at| matches!(call.argument(at), Value::Integer(_) | Value::Float(_));
+    if (1..=call.count()).any(is_number) {
+        device.meets(Quirk::WrongDigits, call.location());
+    }
     let mut message = match dropped {
         0 => Vec::new(),
         _ => format!("[dropped={dropped}] ").into_bytes(),
     };
     let texts: Vec<_> = (1..=call.count())
-        .map(|number| text_of(call.argument(number), device.reduced_printf))
+        .map(|number| text_of(call.argument(number), device.is_stock))
         .collect();
     message.extend(texts.join(&b' '));
     if !device.log(level, &app.id(), &message) {
@@ -91,11 +97,11 @@ fn write(app: &App, call: &Call, level: Level) -> Reply {
     give_true(call)
 }
 
-fn text_of(value: Value, reduced_printf: bool) -> Cow<[u8]> {
+fn text_of(value: Value, is_stock: bool) -> Cow<[u8]> {
     let word = match value {
         Value::String(text) => return until_nul(text).into(),
-        Value::Integer(_) if reduced_printf => "ld",
-        Value::Float(_) if reduced_printf => "",
+        Value::Integer(_) if is_stock => "ld",
+        Value::Float(_) if is_stock => "",
         Value::Integer(integer) => return integer.to_string().into_bytes().into(),
         Value::Float(float) => return general_format(float).into_bytes().into(),
         Value::Nil => "nil",

@@ -15,7 +15,9 @@ use std::borrow::Cow;
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
-use cartbench_lua::{Call, Given, Handle, Machine, Natives, Raised, Value, mlua};
+use cartbench_lua::{
+    Call, Given, Handle, Location, Machine, Natives, Quirk, Raised, Reaction, Value, mlua,
+};
 
 use crate::device::{Device, cut, lossy};
 use crate::diagnostic;
@@ -205,6 +207,10 @@ impl Natives for App {
 
     fn file_of(&self, source: &[u8]) -> Option<String> {
         self.assets.try_borrow().ok()?.path_of(source)
+    }
+
+    fn meets(&self, quirk: Quirk, location: Option<Location>) -> Reaction {
+        self.device.meets(quirk, location)
     }
 
     fn finalizer_failed(&self, message: &str) {

@@ -103,7 +103,21 @@ pub fn has(app: &App, call: &Call) -> Reply {
 }
 
 pub fn get(app: &App, call: &Call) -> Reply {
-    match look_up(app, key(app, call, 1..=2)?) {
+    let key = key(app, call, 1..=2)?;
+    let is_unaligned = |entries: &Entries| entries.is_unaligned(key);
+    if app.device.is_stock
+        && app
+            .saves
+            .borrow()
+            .entries
+            .as_ref()
+            .is_some_and(is_unaligned)
+    {
+        let remedy = "make every key and every saved string a multiple of 4 bytes long, and save numbers in place of booleans";
+        app.device
+            .report_unaligned("this storage.get", remedy, call.location());
+    }
+    match look_up(app, key) {
         Some(Saved::Boolean(boolean)) => give(call, Given::Boolean(boolean)),
         Some(Saved::Integer(integer)) => give(call, Given::Integer(integer.into())),
         Some(Saved::Float(float)) => give(call, Given::Float(float)),

@@ -23,7 +23,10 @@ pub fn explain(device: &Device, stop: Stop, culprit: &str) -> Option<ScriptError
     let position = error
         .location
         .as_ref()
-        .map(|location| format!("{location}: "));
+        .map(|location| match device.is_stock {
+            true => format!("{}:ld: ", location.file),
+            false => format!("{location}: "),
+        });
     let text = position
         .and_then(|position| text.strip_prefix(&position))
         .unwrap_or(&text);

@@ -5,6 +5,7 @@ mod diagnose;
 use std::ffi::CString;
 use std::rc::Rc;
 
+use crate::stock::PROMPT_FILE;
 use cartbench_cart::console::{self, CART_PATH, Code, NoEntry};
 use cartbench_lua::{Anchor, Given, HEAP_ADDRESS, HEAP_SIZE, HeapUse, Machine, Settings, Stop};
 
@@ -132,6 +133,7 @@ impl Launch {
         })?;
         let bytecode = &image[entry.range];
         report_older_api(&app.device, bytecode);
+        app.device.examine_numbers(bytecode);
         let chunk = self.load_entry(bytecode, entry.load_name)?;
         match opened.resources() {
             Ok(resources) => app.assets.borrow_mut().mount(image.clone(), resources),
@@ -263,6 +265,7 @@ impl Launch {
             &self.machine,
             self.scheduler.as_ref().ok_or("no cart is running")?,
         );
+        let name = CString::new(format!("={PROMPT_FILE}")).expect("no NUL");
         let compile = |source: &str, name| {
             machine
                 .load(source.as_bytes(), name, c"t")
@@ -271,7 +274,7 @@ impl Launch {
         let run = || {
             let line = compile(&format!("local self = ...; return {line}"), c"=prompt")
                 .or_else(|_| compile(&format!("local self = ...; {line}"), c"=prompt"))?;
-            let prompt = compile(include_str!("prompt.lua"), c"=(simulator)")?;
+            let prompt = compile(include_str!("prompt.lua"), &name)?;
             let shown = machine.call(
                 &prompt,
                 &[Given::Anchored(&line), Given::Anchored(&scheduler.this)],

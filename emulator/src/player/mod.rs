@@ -34,6 +34,7 @@ pub struct Player {
     /// Those that have not been taken yet.
     events: Vec<Event>,
     diagnostics: Vec<Diagnostic>,
+    notes: Vec<Problem>,
     has_started: bool,
     denies_warnings: bool,
     is_interactive: bool,
@@ -49,6 +50,8 @@ pub struct Verdict {
     pub denial: Option<Problem>,
     /// Every warning and error, in order.
     pub diagnostics: Vec<Diagnostic>,
+    /// What [`Event::Note`] has said.
+    pub notes: Vec<Problem>,
     /// Why the trace was not written.
     pub trace_problem: Option<Problem>,
 }
@@ -84,6 +87,7 @@ impl Player {
             trace: setup.trace_file.clone().map(create),
             events: Vec::new(),
             diagnostics: Vec::new(),
+            notes: Vec::new(),
             has_started: false,
             denies_warnings: setup.denies_warnings,
             is_interactive: setup.is_interactive,
@@ -213,6 +217,7 @@ impl Player {
             denial: is_denied
                 .then(|| Problem::new(codes::WARNINGS_DENIED, "the run gave warnings")),
             diagnostics: self.diagnostics.clone(),
+            notes: self.notes.clone(),
             trace_problem,
         }
     }
@@ -232,6 +237,7 @@ impl Player {
     fn note(&mut self, event: Event) {
         match &event {
             Event::State { .. } => self.has_started = true,
+            Event::Note(note) => self.notes.push(note.clone()),
             Event::Diagnostic(diagnostic) => self.diagnostics.push(diagnostic.clone()),
             _ => {}
         }

@@ -51,6 +51,7 @@ impl Setup {
             match step {
                 Step::Seed(seed) => self.options.seed = *seed,
                 Step::Launcher => self.options.launcher = true,
+                Step::Stock => self.options.reduced_printf = true,
                 Step::Font(path) if !has_font => {
                     missing = self.use_font(&folder.join(path), false).err();
                 }
@@ -87,6 +88,7 @@ impl Setup {
         let steps = [
             (*seed != 0).then_some(Step::Seed(*seed)),
             launcher.then_some(Step::Launcher),
+            self.options.reduced_printf.then_some(Step::Stock),
             self.font_step.clone(),
             cart_id.and_then(|id| Some(Step::Saved(id, storage.file(id)?))),
         ];

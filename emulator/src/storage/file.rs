@@ -102,6 +102,20 @@ impl Entries {
             .map(|(_, value)| value)
     }
 
+    /// Whether a key's number, or its string's length, is not aligned in the console's buffer.
+    /// Assumed: the entries lie there as in the file, from an aligned start.
+    pub fn is_unaligned(&self, key: &[u8]) -> bool {
+        let before = self.0.iter().take_while(|(known, _)| known != key);
+        let start: usize = before.map(|(key, value)| entry_size(key, value)).sum();
+        match self.get(key) {
+            Some(Saved::Integer(_) | Saved::Float(_)) => {
+                !(start + ENTRY_HEAD_SIZE + key.len()).is_multiple_of(4)
+            }
+            Some(Saved::String(_)) => !start.is_multiple_of(2),
+            _ => false,
+        }
+    }
+
     pub fn set(&mut self, key: &[u8], value: Saved) -> Result<(), &'static str> {
         check_key(key)?;
         match &value {
@@ -113,9 +127,11 @@ impl Entries {
             }
             _ => {}
         }
-        let size = |key: &[u8], value: &Saved| ENTRY_HEAD_SIZE + key.len() + value.size();
         let others = || self.0.iter().filter(|(known, _)| known != key);
-        if others().map(|(key, value)| size(key, value)).sum::<usize>() + size(key, &value)
+        if others()
+            .map(|(key, value)| entry_size(key, value))
+            .sum::<usize>()
+            + entry_size(key, &value)
             > MAX_PAYLOAD
         {
             return Err("storage quota exceeded");
@@ -140,6 +156,10 @@ pub fn check_key(key: &[u8]) -> Result<(), &'static str> {
         1..=MAX_KEY => Ok(()),
         _ => Err("storage key must be 1..64 bytes"),
     }
+}
+
+fn entry_size(key: &[u8], value: &Saved) -> usize {
+    ENTRY_HEAD_SIZE + key.len() + value.size()
 }
 
 fn file_head(count: u16, payload: &[u8]) -> Vec<u8> {

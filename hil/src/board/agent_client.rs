@@ -111,7 +111,7 @@ impl<'rig, 'run> AgentClient<'rig, 'run> {
     }
 
     pub fn number_fault(&self) -> Option<Problem> {
-        self.misprints_numbers
+        (self.misprints_numbers && !self.subject.cart.has_safe_numbers())
             .then(|| BoardError::NumberFormatting.into())
     }
 

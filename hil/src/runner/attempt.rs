@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use cartbench_flasher::Cancel;
+use cartbench_support::Problem;
 
 use super::POLL;
 use super::process::{Heard, WorkerProcess};
@@ -14,6 +15,12 @@ use crate::script::read_source;
 
 /// How many of an attempt's last steps, log lines and lines of output a report keeps.
 const KEPT: usize = 1000;
+
+/// What an attempt has shown of its cart.
+pub struct Findings {
+    pub coverage: Coverage,
+    pub notes: Vec<Problem>,
+}
 
 #[derive(Default)]
 struct Notes {
@@ -37,7 +44,7 @@ pub fn run(
     timeout: Duration,
     mut board: Option<&mut AgentClient<'_, '_>>,
     cancel: &Cancel,
-) -> (Attempt, Coverage, Option<WorkerProcess>) {
+) -> (Attempt, Findings, Option<WorkerProcess>) {
     let started = Instant::now();
     let mut deadline = started + timeout;
     let mut notes = Notes::default();
@@ -74,10 +81,13 @@ pub fn run(
             Heard::Nothing => {}
         }
     };
-    let coverage = std::mem::take(&mut ending.coverage);
+    let findings = Findings {
+        coverage: std::mem::take(&mut ending.coverage),
+        notes: std::mem::take(&mut ending.notes),
+    };
     let mut attempt = notes.conclude(ending, &job);
     attempt.duration_ms = started.elapsed().as_millis() as u64;
-    (attempt, coverage, is_sound.then_some(worker))
+    (attempt, findings, is_sound.then_some(worker))
 }
 
 impl Notes {

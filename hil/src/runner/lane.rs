@@ -140,6 +140,7 @@ impl<'a> Lane<'a> {
             on_board: self.rig.is_some(),
             seed: settings.seed.wrapping_add(seeds_used),
             font: settings.font.clone(),
+            stock: settings.stock,
             step_timeout_ms: settings
                 .step_timeout
                 .as_millis()
@@ -160,10 +161,19 @@ impl<'a> Lane<'a> {
             .as_mut()
             .map(|rig| AgentClient::new(rig, &suite.subject));
 
-        let (mut attempt, coverage, worker) =
+        let (mut attempt, mut findings, worker) =
             attempt::run(worker, job, timeout, client.as_mut(), cancel);
         self.worker = worker;
-        self.run.cover(&coverage, &suite.subject);
+        self.run.cover(&findings.coverage, &suite.subject);
+        if client.is_some() {
+            findings.notes.extend(suite.subject.cart.number_note());
+        }
+        for problem in findings.notes {
+            if self.run.is_news(&suite.subject, &problem) {
+                let cart = suite.subject.name.clone();
+                (self.tell)(Event::AboutCart { cart, problem });
+            }
+        }
         if let Some((client, board)) = client.zip(board) {
             attempt.image_sha256 = client.image_sha256();
             if let Some(error) = client.number_fault() {

@@ -15,7 +15,8 @@ use std::sync::{Mutex, PoisonError, mpsc};
 use std::time::{Duration, Instant};
 
 use cartbench_flasher::Cancel;
-use cartbench_support::Problem;
+use cartbench_support::{Problem, codes};
+use std::collections::HashSet;
 
 use self::lane::Lane;
 use self::plan::Planned;
@@ -42,6 +43,8 @@ struct Run<'a> {
     queue: Queue,
     failures: AtomicUsize,
     coverage: Mutex<Coverage>,
+    /// What has been said about each cart.
+    told: Mutex<HashSet<(String, String)>>,
 }
 
 impl Plan {
@@ -77,6 +80,7 @@ impl Plan {
             queue: Queue::new(count, lanes.len()),
             failures: AtomicUsize::new(0),
             coverage: Mutex::default(),
+            told: Mutex::default(),
         };
         for subject in self.suites.iter().map(|suite| &suite.subject) {
             let path = run.cart_file(subject);
@@ -154,6 +158,16 @@ impl Run<'_> {
             .settings
             .max_failures
             .is_some_and(|most| self.failures.load(Ordering::SeqCst) >= most)
+    }
+
+    fn is_news(&self, subject: &Subject, problem: &Problem) -> bool {
+        // Tests meet a cart's numbers at different lines, and one of them is enough.
+        let key = match problem.is(codes::NUMBER_TEXT) || problem.is(codes::STOCK_MESSAGE_NUMBERS) {
+            true => &problem.code,
+            false => &problem.message,
+        };
+        let mut told = self.told.lock().unwrap_or_else(PoisonError::into_inner);
+        told.insert((subject.sha256.clone(), key.clone()))
     }
 
     fn cover(&self, by_chunk: &Coverage, subject: &Subject) {

@@ -105,10 +105,12 @@ impl Loaded {
             setup = cached(&mut self.setup, font, with_font)?.clone();
         }
         setup.options.seed = job.seed;
+        setup.options.reduced_printf = job.stock;
         setup.options.trace = job.coverage;
         let emulator = Rc::new(RefCell::new(Emulator::new(cart.image().clone(), setup)));
         let mut ending = run(emulator.clone());
         ending.coverage = emulator.borrow().coverage();
+        ending.notes = emulator.borrow_mut().take_notes();
         Ok(ending)
     }
 }

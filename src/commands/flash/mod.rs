@@ -117,6 +117,9 @@ fn load(args: &Args, output: Output) -> Result<Cart, Problem> {
         let subject = "the cart is written unchanged, but stock firmware will not run it";
         output.warning(Problem::from(problem).about(subject));
     }
+    if let Some(note) = cart.number_note().filter(|_| !args.verify_only) {
+        output.advice(&note);
+    }
     Ok(cart)
 }
 

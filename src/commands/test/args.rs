@@ -80,6 +80,10 @@ pub struct Args {
     #[arg(long, value_name = "TIME", default_value = "5s", value_parser = parse_duration, help_heading = "Running")]
     pub step_timeout: Duration,
 
+    /// Be the stock firmware, on the emulator or with --sim: it prints `ld` for an integer
+    #[arg(long, help_heading = "Running")]
+    pub stock: bool,
+
     /// The emulator's random seed
     #[arg(long, value_name = "N", help_heading = "Running")]
     pub seed: Option<u64>,

@@ -27,6 +27,10 @@ impl Boards {
             ("--coverage", args.coverage.is_some()),
             ("--seed", args.seed.is_some()),
             ("--font", args.font.is_some()),
+            (
+                "--stock",
+                args.stock && (args.labgrid.is_some() || targets.iter().any(|it| it.sim.is_none())),
+            ),
         ];
         if let Some((flag, _)) = for_emulator
             .iter()
@@ -61,10 +65,11 @@ impl Boards {
             place.equip(&mut target);
             (self.targets, self.place) = (vec![target], Some(place));
         }
+        let is_stock = args.stock;
         let board = |mut target: Target| {
             target.firmware = args.firmware.clone().or(target.firmware);
             match target.sim {
-                Some(_) => Board::attached_by(target, sim::start),
+                Some(_) => Board::attached_by(target, move |target| sim::start(target, is_stock)),
                 None => Board::new(target),
             }
         };

@@ -2,11 +2,11 @@
 
 use anstyle::Style;
 use cartbench_hil::{Event, Outcome, Plan, Summary, TestResult};
-use cartbench_support::Problem;
 use cartbench_support::text::printable;
+use cartbench_support::{Problem, codes};
 use serde_json::json;
 
-use crate::output::{BAD, DOUBTFUL, GOOD, Output};
+use crate::output::{BAD, DOUBTFUL, GOOD, Output, problem_json};
 
 const INDENT: &str = "        ";
 
@@ -68,6 +68,15 @@ impl Terminal {
             Event::Warning { board, error } => {
                 output.warning(Problem::from(error.clone()).about(board));
                 output.json(&json!({ "event": "warning", "board": board, "error": error }));
+            }
+            Event::AboutCart { cart, problem } => {
+                let about = problem.clone().about(cart);
+                match problem.is(codes::NUMBER_TEXT) {
+                    true => output.advice(&about),
+                    false => output.warning(about),
+                }
+                output
+                    .json(&json!({ "event": "note", "cart": cart, "note": problem_json(problem) }));
             }
             Event::Note(text) => output.note(text),
             _ => {}

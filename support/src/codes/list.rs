@@ -11,6 +11,12 @@ const WHAT_TO_PRESS: &str = "hold BOOT0, press and release RESET, let go of BOOT
     command again; if that fails, check the power, that the adapter's TX goes to PA10, its RX \
     to PA9 and ground to ground, and that no computer is on the console's own USB port";
 
+const SAFE_NUMBERS: &str = "put \"safe_numbers\": true under \"build\" in pack.json, or use \
+    `cartbench convert --safe-numbers OLD.bin NEW.bin`";
+/// In place of that advice, for a cart that follows it already.
+pub const BEYOND_SAFE_NUMBERS: &str = "safe numbers do not reach `..` in text that is given to \
+    `load`, or a number raised as an error: call tostring there, or load the code with `require`";
+
 macro_rules! codes {
     ($($title:literal {
         $($constant:ident = $name:literal, $kind:ident, $meaning:literal, $remedy:expr;)*
@@ -104,6 +110,12 @@ codes! {
         PACK_LZ4 = "pack-lz4", Wrong,
             "A chunk asks for lz4, which the console cannot read, so it is stored as it is",
             "remove \"compress\", or pack with --dialect text-2.2";
+        PACK_SAFE_NUMBERS = "pack-safe-numbers", Usage,
+            "A function is too close to one of Lua's limits to be given safe numbers",
+            "split the function, or gather some of its variables in a table";
+        PACK_SAFE_NUMBERS_DIALECT = "pack-safe-numbers-dialect", Wrong,
+            "Safe numbers were asked of a text-2.2 cart, which holds no bytecode",
+            "pack it as idx2, or add --safe-numbers when you convert it";
         PACK_IMAGE = "pack-image", Usage,
             "An image cannot be decoded, or is too large",
             "save it again as a PNG, JPEG, BMP or WebP of a usual size";
@@ -433,6 +445,26 @@ codes! {
             "pass it with --font or --fallback-font";
     }
 
+    "The stock firmware" {
+        NUMBER_TEXT = "number-text", Wrong,
+            "A note, which --deny-warnings lets pass: the cart turns numbers into text, and has no safe numbers",
+            SAFE_NUMBERS;
+        STOCK_NUMBER_TEXT = "stock-number-text", Wrong,
+            "Under --stock, a number became `ld` or the like, or was left out of a log line",
+            SAFE_NUMBERS;
+        STOCK_FLOAT_TEXT = "stock-float-text", Wrong,
+            "Under --stock, a float became text outside `log`, which ends the run",
+            SAFE_NUMBERS;
+        STOCK_MESSAGE_NUMBERS = "stock-message-numbers", Wrong,
+            "Under --stock, one of Lua's own messages has `ld` for a number, also with safe numbers",
+            "do not rely on the numbers in such a message; a run without --stock shows them";
+        STOCK_STACK_OVERFLOW = "stock-stack-overflow", Wrong,
+            "Under --stock, C calls were nested deeper than the 32 KiB stack holds, which ends the run",
+            "recurse through plain Lua functions, and not through gsub, pcall, coroutines or metamethods";
+        STOCK_UNALIGNED = "stock-unaligned", Wrong,
+            "Under --stock, a call makes an unaligned access, which is reasoned to crash the console",
+            "give ui.image a path, and keep the keys of saves a multiple of 4 bytes long";
+    }
     "The window, and recorded tests" {
         NO_DISPLAY = "no-display", Usage,
             "No window can be opened",
@@ -793,7 +825,7 @@ codes! {
             "leave it out, or leave out the target";
         TEST_FIRMWARE = "test-firmware", Usage,
             "The firmware's file is not an ELF file with the launch variables",
-            "give the unstripped ELF file of the Debug or SizeDebug build that the console runs";
+            "give the unstripped ELF file of the Debug build that the console runs; a Release build lacks the variables, and SizeDebug may crash in storage.get";
         TEST_FIRMWARE_WITHOUT_PROBE = "test-firmware-without-probe", Usage,
             "--firmware was given with no probe",
             "add --probe";
@@ -823,7 +855,7 @@ codes! {
             "check that the probe and the port belong to the same board";
         TEST_NUMBER_FORMATTING = "test-number-formatting", Bench,
             "The console's firmware cannot turn numbers into text",
-            "link its firmware with the full newlib in place of newlib-nano; until then, text and logs with numbers will differ";
+            "pack the cart with --safe-numbers, or link the firmware as docs/firmware.md says; merely deleting nano.specs is harmful";
         LABGRID_TAGS = "labgrid-tags", Usage,
             "The text is not a labgrid tag",
             "write tags like board=xhgc,site=lab1";

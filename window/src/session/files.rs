@@ -141,12 +141,13 @@ impl Files {
             return report(&self.handle, &path, Err(cause));
         }
         let (handle, source) = (self.handle.clone(), self.source.clone());
-        let (cart, settings) = (run.cart.clone(), self.settings.clone());
+        let (cart, mut settings) = (run.cart.clone(), self.settings.clone());
+        settings.stock = run.is_stock;
         self.jobs.push(thread::spawn(move || {
             match test.save(&path, &cart, &settings) {
                 Ok(()) => handle.tell(
                     Activity::Saved(&path),
-                    &source.describe_passing(&path, settings.seed),
+                    &source.describe_passing(&path, settings.seed, settings.stock),
                 ),
                 Err(problem) => handle.complain(&problem),
             }

@@ -51,6 +51,7 @@ pub struct Prepared {
 struct Run {
     player: Player,
     cart: Image,
+    is_stock: bool,
     finger: Finger,
     recorder: TestRecorder,
 }
@@ -169,6 +170,7 @@ impl Session {
                 self.handle
                     .tell(Activity::Recording, "Recording from the start");
             }
+            Command::ToggleStock => self.toggle_stock(),
             Command::ToggleGif => self.files.toggle_gif(self.publisher.picture()),
             Command::Screenshot => self.with_run(Files::save_screenshot),
             Command::SaveSteps => self.with_run(Files::save_steps),
@@ -224,6 +226,7 @@ impl Session {
 
     fn publish(&mut self, is_urgent: bool) {
         let mut status = self.publisher.status(self.run.as_ref(), &self.clock);
+        status.is_stock = self.launch.setup.options.reduced_printf;
         status.is_watching = self.watch.is_some();
         status.is_recording_gif = self.files.is_recording_gif();
         let cart_id = self.cart.as_ref().and_then(|cart| cart.id);
@@ -251,6 +254,7 @@ impl Session {
             recorder: TestRecorder::new(player.console()),
             player,
             cart: cart.image.clone(),
+            is_stock: setup.options.reduced_printf,
             finger: Finger::default(),
         });
         self.publisher.begin_run();
@@ -350,6 +354,17 @@ impl Session {
         };
         self.pass_on_events();
         self.publisher.answer(code, &answer);
+    }
+
+    fn toggle_stock(&mut self) {
+        let is_stock = &mut self.launch.setup.options.reduced_printf;
+        *is_stock = !*is_stock;
+        let words = match *is_stock {
+            true => "Restarted as the stock firmware",
+            false => "Restarted with a complete C library",
+        };
+        self.switch_on(false);
+        self.handle.tell(Activity::Recording, words);
     }
 
     fn clear_saves(&mut self) {

@@ -118,6 +118,7 @@ impl Publisher {
                 let place = if is_error { 0 } else { view.problems.len() };
                 view.problems.insert(place, problem);
             }
+            Event::Note(note) => view.problems.push(ProblemRow::new(Level::Info, note)),
             _ => return,
         }
         self.has_news = true;

@@ -29,7 +29,7 @@ const fn action(keys: &'static [Key], description: &'static str, effect: Effect)
 }
 
 #[rustfmt::skip]
-pub static ACTIONS: [Action; 16] = {
+pub static ACTIONS: [Action; 17] = {
     use {Command::*, Effect::*};
     [
         action(&[Key::Space], "Pause or resume", Send(TogglePause)),
@@ -39,6 +39,7 @@ pub static ACTIONS: [Action; 16] = {
         action(&[Key::Num1], "Run at normal speed", Send(SetSpeed(1.0))),
         action(&[Key::R], "Restart the cart", Send(Restart)),
         action(&[Key::L], "Go to the launcher", Send(Launcher)),
+        action(&[Key::K], "Switch the stock firmware on or off", Send(ToggleStock)),
         action(&[Key::O], "Open a cart or a project", AskForCart),
         action(&[Key::S], "Save a screenshot", Send(Screenshot)),
         action(&[Key::G], "Start a GIF, or finish it", Send(ToggleGif)),

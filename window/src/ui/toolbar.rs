@@ -55,6 +55,8 @@ pub fn buttons(ui: &mut Ui, status: &Status, effects: &mut Vec<Effect>) {
         tool(ui, icons::TEST, "Save test", None, Send(SaveTest));
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
             tool(ui, icons::KEYS, "Keys", None, Effect::ListKeys);
+            let lit = status.is_stock.then_some(theme::ACCENT);
+            tool(ui, icons::CHIP, "Stock", lit, Send(ToggleStock));
         });
     });
     if speed != status.speed {
