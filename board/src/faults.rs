@@ -57,7 +57,10 @@ pub const FAULTS: &[(&str, &str)] = &[
         "lose-lines=N",
         "Every Nth line that a cart logs or prints is lost",
     ),
-    ("reduced-printf", "The firmware prints numbers wrongly"),
+    (
+        "reduced-printf",
+        "The firmware is the stock one, as under `run --stock`",
+    ),
     ("no-card", "No card answers"),
     ("write-protected", "The card refuses writes"),
     ("slow-card=SIZE", "The card moves SIZE bytes a second"),

@@ -7,6 +7,7 @@ use crate::{count, desk_with};
 
 const OUTLINE: [u8; 3] = [0xFF, 0x2D, 0xB4];
 const CLEAR_SAVES: (u32, u32) = (1168, 317);
+const STOCK_BUTTON: (u32, u32) = (1085, 21);
 const RESTART_BUTTON: (u32, u32) = (360, 21);
 
 #[test]
@@ -51,6 +52,21 @@ fn the_prompt_runs_in_the_cart_and_saves_can_be_cleared() {
     window.shows("the cart", |it| screen(it).pixel(5, 5) == [255; 3]);
     window.click(CLEAR_SAVES.0, CLEAR_SAVES.1);
     window.says("counter ready at 0");
+    window.quit().exits(0);
+}
+
+#[test]
+fn the_stock_switch_restarts_the_cart_on_that_firmware() {
+    let Some(desk) = desk_with("counter") else {
+        return;
+    };
+    cartbench_testkit::write_project(&desk.path("plain"), "print('lives ' .. 3)", &[]);
+    let mut window = desk.open(&["plain"]);
+    window.says("lives 3");
+    window.click(STOCK_BUTTON.0, STOCK_BUTTON.1);
+    window.says("lives ld");
+    window.keys("k");
+    window.says("lives 3");
     window.quit().exits(0);
 }
 
