@@ -41,6 +41,8 @@ pub struct Options {
     pub font: Option<Font>,
     /// Whether the firmware's C library prints numbers wrongly, as some builds do.
     pub reduced_printf: bool,
+    /// Whether carts run as slowly as they are estimated to on the console.
+    pub console_speed: bool,
     /// The card moves at most this many bytes a second.
     pub card_speed: Option<u64>,
     /// What is wrong with the card.
@@ -68,6 +70,7 @@ impl Options {
             storage: Storage::default(),
             font: None,
             reduced_printf: false,
+            console_speed: false,
             card_speed: None,
             card_faults: card::Faults::default(),
             link_faults: LinkFaults::default(),

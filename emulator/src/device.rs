@@ -3,10 +3,12 @@
 use std::cell::{Cell, RefCell};
 use std::collections::HashSet;
 
+use crate::speed::{Meter, Part};
 use cartbench_cart::Image;
-use cartbench_lua::Location;
+use cartbench_lua::{Call, Location};
 use cartbench_lvgl::Lvgl;
 use cartbench_support::Problem;
+use cartbench_support::costs::CYCLES_PER_MS;
 
 use crate::diagnostic::{self, Diagnostic, Fault, MAX_WARNINGS, Severity};
 use crate::event::{Event, Level, LogLine};
@@ -21,6 +23,8 @@ pub struct Device {
     pub lvgl: RefCell<Lvgl>,
     pub card: RefCell<Option<Image>>,
     pub storage: Storage,
+    /// Present while work takes time.
+    pub meter: RefCell<Option<Meter>>,
     pub is_stock: bool,
     /// Whether the running cart brings its own number formatting.
     pub has_safe_numbers: Cell<bool>,
@@ -41,6 +45,7 @@ impl Device {
             lvgl: RefCell::new(lvgl),
             card: RefCell::new(card),
             storage: options.storage.clone(),
+            meter: RefCell::default(),
             is_stock: options.reduced_printf,
             has_safe_numbers: Cell::new(false),
             is_frozen: Cell::new(false),
@@ -51,6 +56,30 @@ impl Device {
             noted: RefCell::default(),
             random: Cell::new(options.seed),
         }
+    }
+
+    /// Tells the meter, if there is one, of some work, and moves the clock by it.
+    pub fn metered(&self, tell: impl FnOnce(&mut Meter)) {
+        if let Some(meter) = &mut *self.meter.borrow_mut() {
+            tell(meter);
+            self.now.set(meter.timeline.now_ms());
+        }
+    }
+
+    /// Charges a call of the API, and its line in a profile.
+    pub fn charge(&self, call: &Call, part: Part, cycles: f64) {
+        self.metered(|meter| {
+            meter.spend(part, cycles);
+            call.trace_cycles(cycles);
+        });
+    }
+
+    /// Has a call of the API wait for the card or the UART.
+    pub fn wait(&self, call: &Call, ms: f64) {
+        self.metered(|meter| {
+            meter.timeline.wait(ms);
+            call.trace_cycles(ms * CYCLES_PER_MS);
+        });
     }
 
     /// The next word of the random unit: SplitMix64.

@@ -9,8 +9,8 @@ use crate::storage::Storage;
 /// When the screen is drawn. Layout, input and animation keep their ticks either way.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Drawing {
-    /// Only for [`Console::frame`](crate::Console::frame), which is many times faster, and for a
-    /// screen whose drawing might crash the console.
+    /// Only while a [prepared frame](crate::Console::prepare_frame) lies ahead, or drawing might
+    /// crash the console. This is many times faster.
     #[default]
     OnDemand,
     /// At every refresh, as the console does.
@@ -36,6 +36,9 @@ pub struct Options {
     /// Be the stock firmware, as `--stock` does: it prints `ld` for every integer, and dies of a
     /// float made text or of deeply nested C calls.
     pub reduced_printf: bool,
+    /// Let work take the time that it would on the console, by estimate, and draw every frame.
+    /// See [`Console::speed`](crate::Console::speed).
+    pub console_speed: bool,
     /// The instructions after which one Lua step counts as endless.
     pub instruction_limit: u64,
     /// Once set, a Lua step that has run for 100 ms is ended, and the console freezes.
@@ -52,6 +55,7 @@ impl Default for Options {
             drawing: Drawing::default(),
             trace: false,
             reduced_printf: false,
+            console_speed: false,
             instruction_limit: cartbench_lua::INSTRUCTION_LIMIT,
             interrupt: None,
         }

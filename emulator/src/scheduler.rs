@@ -1,5 +1,6 @@
 //! A Lua step: due timers, then the callbacks of a frame, on one coroutine that any may suspend.
 
+use crate::storage::file::MAX_PAYLOAD;
 use cartbench_lua::{Anchor, Given, Machine, Progress, Stop};
 use cartbench_lvgl::Touch;
 use cartbench_support::console::FRAME_MS;
@@ -81,31 +82,27 @@ impl Scheduler {
     }
 
     pub fn step(&mut self, app: &App, machine: &Machine) -> Result<(), (Stage, Stop)> {
-        self.last_step = Some(app.device.now.get());
-        timer::fire_due(app, machine).map_err(|stop| (Stage::Timer, stop))?;
-        self.run_callbacks(app, machine)
-            .map_err(|stop| (self.stage, stop))
-    }
-
-    /// Closes the variables of a suspended callback.
-    pub fn abandon(&mut self, machine: &Machine) -> Result<(), Stop> {
-        if std::mem::take(&mut self.is_suspended) {
-            machine.abandon()
-        } else {
-            Ok(())
+        let now = app.device.now.get();
+        // The console takes its save buffer after the top level, and hangs if there is no room.
+        if self.last_step.replace(now).is_none() && app.cart_id.get() != 0 {
+            machine
+                .create_buffer(MAX_PAYLOAD)
+                .map_err(|stop| (Stage::Init, stop))?;
         }
+        timer::fire_due(app, machine, now).map_err(|stop| (Stage::Timer, stop))?;
+        self.run_callbacks(app, machine, now)
+            .map_err(|stop| (self.stage, stop))
     }
 
     /// Runs `final`, if `init` has finished.
     pub fn finish(&self, machine: &Machine) -> Result<(), Stop> {
         if let Some(last) = self.callbacks.last.as_ref().filter(|_| self.is_initialised) {
-            machine.call(last, &[Given::Anchored(&self.this)], c"(no error message)")?;
+            machine.call_plainly(last, &[Given::Anchored(&self.this)])?;
         }
         Ok(())
     }
 
-    fn run_callbacks(&mut self, app: &App, machine: &Machine) -> Result<(), Stop> {
-        let now = app.device.now.get();
+    fn run_callbacks(&mut self, app: &App, machine: &Machine, now: u64) -> Result<(), Stop> {
         let mut progress = if self.is_suspended {
             machine.resume()?
         } else {

@@ -63,9 +63,13 @@ pub fn show_error_screen(lvgl: &mut Lvgl, app_id: &str, error: &CartError) -> Op
         .text("应用启动失败".as_bytes())
         .color(Color::Text, BLACK);
     let heading = format!("App: {app_id}\nError stage: {}\n", error.stage);
+    let message = match &error.message[..] {
+        [] => b"callback failed",
+        message => message,
+    };
     lvgl.create(screen, Kind::Label)?
         .width(700)
-        .text(&[heading.as_bytes(), &error.message].concat())
+        .text(&[heading.as_bytes(), message].concat())
         .at(0, 52);
     let button = lvgl
         .create(screen, Kind::Button)?

@@ -14,7 +14,7 @@ pub const MAX_SHOT_NAME: usize = 200;
 /// The largest steps file that is read.
 const MAX_FILE: u64 = 64 << 20;
 
-const USAGES: [&str; 14] = [
+const USAGES: [&str; 15] = [
     "wait MS",
     "press X Y",
     "move X Y",
@@ -26,6 +26,7 @@ const USAGES: [&str; 14] = [
     "seed N",
     "launcher",
     "stock",
+    "console-speed",
     "font PATH",
     "fallback-font INDEX PATH",
     "saved CART_ID HEX",
@@ -63,6 +64,8 @@ pub enum Step {
     Saved(u64, Vec<u8>),
     /// Set-up: be the stock firmware.
     Stock,
+    /// Set-up: let work take the time that it would on the console.
+    ConsoleSpeed,
 }
 
 /// A steps file. `Display` writes it.
@@ -98,6 +101,7 @@ impl Step {
             Self::Seed(_)
                 | Self::Launcher
                 | Self::Stock
+                | Self::ConsoleSpeed
                 | Self::Font(_)
                 | Self::FallbackFont(..)
                 | Self::Saved(..)
@@ -134,6 +138,7 @@ impl Step {
             ("seed", [seed]) => seed.parse().ok().map(Self::Seed),
             ("launcher", []) => Some(Self::Launcher),
             ("stock", []) => Some(Self::Stock),
+            ("console-speed", []) => Some(Self::ConsoleSpeed),
             ("font", [_, ..]) => Some(Self::Font(rest.into())),
             ("fallback-font", [index, _, ..]) => index
                 .parse()
@@ -259,6 +264,7 @@ impl fmt::Display for Step {
             Self::Seed(seed) => write!(f, "seed {seed}"),
             Self::Launcher => write!(f, "launcher"),
             Self::Stock => write!(f, "stock"),
+            Self::ConsoleSpeed => write!(f, "console-speed"),
             Self::Font(path) => write!(f, "font {}", path.display()),
             Self::FallbackFont(index, path) => {
                 write!(f, "fallback-font {index} {}", path.display())

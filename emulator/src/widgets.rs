@@ -172,10 +172,8 @@ pub(crate) fn list(lvgl: &Lvgl, cart: &Widgets) -> Vec<Widget> {
                 Kind::Image => WidgetKind::Image,
             },
             is_system: own.is_none(),
-            id: own.and_then(|widget| widget.id.get()).map(|id| lossy(id)),
-            input: own
-                .and_then(|widget| widget.input.get())
-                .map(|input| lossy(input)),
+            id: own.and_then(|widget| widget.id.borrow().as_deref().map(lossy)),
+            input: own.and_then(|widget| widget.input.borrow().as_deref().map(lossy)),
             text: lvgl.text(label).map(lossy),
             source: own.and_then(|widget| Some(widget.image.borrow().source()?.to_owned())),
             rect,

@@ -25,7 +25,7 @@ test("the count survives a relaunch", { tags = { "saves" } }, function(t)
 end)
 
 test("it goes on from a saved count", { tags = { "saves" } }, function(t)
-  t:seed({ __ = true, count = 41 })
+  t:seed({ count = 41 })
   t:tap("+1")
   t:expect_saved("count", 42)
 end)

@@ -10,6 +10,7 @@ end
 
 ---@param self table
 function init(self)
+  -- A key of 4 or 8 bytes would avoid an unaligned access (docs/stock.md), but lose older saves.
   count = math.tointeger(storage.get("count", 0)) or 0
   self.ui.count = ui.label({ id = "count", text = caption(), rect = { 350, 150, 200, 32 } })
   ui.button({ text = "-1", input = "minus", rect = { 170, 230, 140, 70 } })
@@ -26,10 +27,8 @@ function on_input(self, input, action)
   if action.event ~= "clicked" then
     return
   end
-  count = ({ plus = count + 1, minus = count - 1, reset = 0 })[input]
+  count = ({ plus = count + 1, minus = count - 1, reset = 0 })[input] or count
   ui.patch(self.ui.count, { text = caption() })
-  -- An entry of 7 bytes comes first, which aligns the count: see docs/stock.md.
-  storage.set("__", true)
   -- Saved at once, since the console drops a commit made in `final`.
   storage.set("count", count)
   storage.commit()

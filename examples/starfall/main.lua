@@ -16,25 +16,44 @@ local game = { playing = false, lane = 3, star_lane = 3, star_y = TOP, score = 0
 ---@type table<string, userdata>
 local widgets = {}
 
+-- An allocation is slow on the console, so every move fills in the same two tables.
+local place = { rect = { 0, 0, 0, 0 } }
+
+---@param widget userdata
 ---@param lane integer
 ---@param y integer
 ---@param width integer
 ---@param height integer
----@return integer[] rect
-local function in_lane(lane, y, width, height)
-  return { LEFT + (lane - 1) * LANE_WIDTH + (LANE_WIDTH - width) // 2, y, width, height }
+local function move(widget, lane, y, width, height)
+  local rect = place.rect
+  rect[1], rect[2], rect[3], rect[4] = LEFT + (lane - 1) * LANE_WIDTH + (LANE_WIDTH - width) // 2, y, width, height
+  ui.patch(widget, place)
 end
 
 local function show_basket()
-  ui.patch(widgets.basket, { rect = in_lane(game.lane, GROUND, BASKET_WIDTH, BASKET_HEIGHT) })
+  move(widgets.basket, game.lane, GROUND, BASKET_WIDTH, BASKET_HEIGHT)
+end
+
+---@type table<string, any>
+local shown = {}
+
+-- A patch redraws its widget even if nothing changes, and each redrawn area costs 17 ms.
+---@param name string
+---@param property string
+---@param value string|boolean
+local function show(name, property, value)
+  if shown[name] ~= value then
+    shown[name] = value
+    ui.patch(widgets[name], { [property] = value })
+  end
 end
 
 local function show_status()
-  ui.patch(widgets.score, { text = "Score: " .. game.score })
-  ui.patch(widgets.lives, { text = "Lives: " .. game.lives })
-  ui.patch(widgets.best, { text = "Best: " .. storage.get("best", 0) })
-  ui.patch(widgets.start, { hidden = game.playing })
-  ui.patch(widgets.star, { hidden = not game.playing })
+  show("score", "text", "Score: " .. game.score)
+  show("lives", "text", "Lives: " .. game.lives)
+  show("best", "text", "Best: " .. storage.get("best", 0))
+  show("start", "hidden", game.playing)
+  show("star", "hidden", not game.playing)
 end
 
 local function start()
@@ -72,7 +91,7 @@ end
 
 function init()
   ui.image({ src = "art/sky.png", rect = { 0, TOP, 800, 304 } })
-  widgets.star = ui.image({ id = "star", src = "art/star.png", rect = in_lane(3, TOP, STAR, STAR) })
+  widgets.star = ui.image({ id = "star", src = "art/star.png" })
   widgets.basket = ui.image({ id = "basket", src = "art/basket.png" })
   widgets.score = ui.label({ id = "score", rect = { 24, 26, 160, 32 } })
   widgets.lives = ui.label({ id = "lives", rect = { 200, 26, 160, 32 } })
@@ -80,6 +99,7 @@ function init()
   widgets.start = ui.button({ text = "Start", input = "start", rect = { 320, 180, 160, 64 }, style = { bg = 0xF57C00 } })
   ui.button({ text = "Left", input = "left", rect = { 120, 394, 260, 68 } })
   ui.button({ text = "Right", input = "right", rect = { 420, 394, 260, 68 } })
+  move(widgets.star, game.star_lane, TOP, STAR, STAR)
   show_basket()
   show_status()
 end
@@ -107,5 +127,5 @@ function fixed_update()
   if game.star_y >= GROUND - STAR // 2 then
     land_star()
   end
-  ui.patch(widgets.star, { rect = in_lane(game.star_lane, game.star_y, STAR, STAR) })
+  move(widgets.star, game.star_lane, game.star_y, STAR, STAR)
 end

@@ -28,6 +28,10 @@ describe("a game", function()
     t:expect_no_log("missed")
   end)
 
+  test("runs smoothly on the console", function(t)
+    t:expect_fps(25)
+  end)
+
   test("ends after three misses and keeps the best score", { tags = { "slow" } }, function(t)
     t:expect_log("caught 1")
     for _ = 1, 3 do

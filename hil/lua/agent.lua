@@ -38,7 +38,7 @@ end
 ---@class Tracked
 ---@field key integer
 ---@field kind integer
----@field handle userdata? Nothing once it is deleted.
+---@field handle any Nothing once it is deleted.
 ---@field parent Tracked?
 ---@field children table<Tracked, true>?
 ---@field [string] any
@@ -153,6 +153,7 @@ local function patched(widget, properties, done, ...)
   return done, ...
 end
 
+---@type table<string, any>
 local ui_members = {}
 
 for name, kind in next, KINDS do
@@ -196,8 +197,9 @@ end
 
 ui_members.delete = followed_by(ui.delete, function(_, handle)
   local widget = by_handle[handle]
-  if widget.parent then
-    widget.parent.children[widget] = nil
+  local siblings = widget.parent and widget.parent.children
+  if siblings then
+    siblings[widget] = nil
   end
   forget(widget)
 end)
@@ -298,6 +300,7 @@ local function report(id, result)
 end
 
 local bell, command_id, result, due, answer = 0, 0, "", nil, nil
+---@type boolean, boolean?, integer
 local held, seeded, announced = true, false, 0
 ---@type Tracked?, integer, table[]
 local pressed, lift_at, inputs = nil, 0, {}
@@ -339,10 +342,12 @@ local COMMANDS = {
 
 local function take_command()
   bell = byte(mailbox, BELL)
+  ---@type boolean, any, any
   local whole, checksum, command = pcall(unpack, "<I4s4", mailbox, BODY)
   if not whole or crc32(command) ~= checksum or sub(command, 1, 4) ~= NONCE then
     return
   end
+  ---@type integer, any, integer
   local id, name, at = unpack("<I4s4", command, 5)
   if id ~= command_id then
     command_id, due, answer = id, now_ms(), nil

@@ -140,6 +140,12 @@ function t:expect_error(text, options) end
 ---@param budgets cartbench.Budgets
 function t:expect_memory(budgets) end
 
+---Lets the cart run on as slowly as the console would, for 2 s unless `duration` says otherwise,
+---and checks its estimated frames a second. A board skips it.
+---@param least number
+---@param options? { duration: integer? }
+function t:expect_fps(least, options) end
+
 ---Waits until the screen equals the stored PNG, which `--update-snapshots` records.
 ---@param name string
 ---@param options? cartbench.ScreenshotOptions

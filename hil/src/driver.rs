@@ -2,6 +2,7 @@
 
 use std::fmt::{self, Display};
 
+use cartbench_emulator::Speed;
 use cartbench_support::Problem;
 use cartbench_support::text::printable_lines;
 use serde::{Deserialize, Serialize};
@@ -38,6 +39,16 @@ pub(crate) trait Driver {
     fn finish(&mut self) -> DriverResult;
     fn scene(&mut self) -> DriverResult<Scene>;
     fn screen(&mut self) -> DriverResult<Screen>;
+    /// The screen without the traces that redrawing parts leaves, if this console can draw it so.
+    fn clean_screen(&mut self) -> Option<Screen> {
+        None
+    }
+    /// Lets at least `ms` pass as slowly as the console would.
+    fn measure_speed(&mut self, _ms: u32) -> DriverResult<Speed> {
+        Err(Stop::Unable(
+            "a board does not report its frame rate".to_owned(),
+        ))
+    }
     /// The committed value.
     fn saved(&mut self, key: Vec<u8>) -> DriverResult<Option<Saved>>;
     /// The most bytes used since the launch.

@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use cartbench_cart::Image;
 use cartbench_emulator::{
-    self as emulator, Console, Event, Player, Setup, Severity, State, Step, TICK_MS, WidgetKey,
-    WidgetKind,
+    self as emulator, Console, Event, Player, Setup, Severity, Speed, State, Step, TICK_MS,
+    WidgetKey, WidgetKind,
 };
 use cartbench_support::Problem;
 use cartbench_support::console::FRAME_MS;
@@ -20,12 +20,18 @@ use crate::screen::Screen;
 
 /// Some animations never end.
 const LONGEST_SETTLE_MS: u64 = 2000;
+/// At the console's speed, how long a cart gets to take its next frames.
+const LONGEST_FRAMES_MS: u64 = 60_000;
+/// A frame rate is worked out from at least this many.
+const FEWEST_FRAMES: u64 = 4;
 /// Events are collected this often, so that a long wait does not pile them up.
 const SLICE_MS: u32 = 1000;
 
 pub(crate) struct Emulator {
     player: Player,
     has_font: bool,
+    is_console_speed: bool,
+    is_finger_down: bool,
     listener: OutputParser,
     last_fault: String,
     notes: Vec<Problem>,
@@ -38,6 +44,8 @@ impl Emulator {
         setup.options.storage = emulator::Storage::default();
         Self {
             has_font: setup.options.font.is_some(),
+            is_console_speed: setup.options.console_speed,
+            is_finger_down: false,
             player: Player::new(cart, &setup),
             listener: OutputParser::default(),
             last_fault: String::new(),
@@ -70,6 +78,24 @@ impl Emulator {
 
     fn cart_id(&self) -> u64 {
         self.console().cart_id().unwrap_or_default()
+    }
+
+    fn advance_while(&mut self, is_waiting: impl Fn(&Console) -> bool) -> DriverResult {
+        let deadline = self.console().now_ms() + LONGEST_FRAMES_MS;
+        while is_waiting(self.console()) && self.console().now_ms() < deadline {
+            self.advance(TICK_MS as u32)?;
+        }
+        Ok(())
+    }
+
+    /// At the console's speed a frame can outlast a step, so this lets the cart catch up.
+    fn await_frames(&mut self, count: u64) -> DriverResult {
+        if !self.is_console_speed {
+            return Ok(());
+        }
+        self.advance_while(Console::is_finger_unread)?;
+        let last = self.console().stats().frames + count;
+        self.advance_while(|console| is_running(console) && console.stats().frames < last)
     }
 
     fn collect(&mut self) -> DriverResult {
@@ -105,6 +131,10 @@ impl Emulator {
     }
 }
 
+fn is_running(console: &Console) -> bool {
+    !matches!(console.state(), State::Idle | State::Error)
+}
+
 impl Driver for Emulator {
     fn launch(&mut self, saves: Saves) -> DriverResult {
         for (key, value) in saves {
@@ -112,14 +142,19 @@ impl Driver for Emulator {
                 .storage()
                 .set(self.cart_id(), &key, value.into())?;
         }
-        self.advance(LAUNCH_MS)
+        self.advance(LAUNCH_MS)?;
+        self.await_frames(2)
     }
 
     fn relaunch(&mut self) -> DriverResult {
-        for step in [Step::Release, Step::Exit, Step::Wait(TICK_MS), Step::Start] {
+        self.is_finger_down = false;
+        for step in [Step::Release, Step::Exit, Step::Wait(TICK_MS)] {
             self.player.apply(&step);
         }
-        self.advance(LAUNCH_MS)
+        self.advance_while(is_running)?;
+        self.player.apply(&Step::Start);
+        self.advance(LAUNCH_MS)?;
+        self.await_frames(2)
     }
 
     fn advance(&mut self, mut ms: u32) -> DriverResult {
@@ -150,13 +185,21 @@ impl Driver for Emulator {
     }
 
     fn finger(&mut self, at: Option<Point>) -> DriverResult {
+        let was_down = std::mem::replace(&mut self.is_finger_down, at.is_some());
+        if was_down && at.is_none() {
+            self.await_frames(0)?;
+        }
         self.player
             .apply(&at.map_or(Step::Release, |at| Step::Press(at.x as i32, at.y as i32)));
-        Ok(())
+        match (was_down, at) {
+            (true, None) => self.await_frames(1),
+            (false, Some(_)) => self.await_frames(0),
+            _ => Ok(()),
+        }
     }
 
     fn draw(&mut self) -> DriverResult {
-        self.player.frame();
+        self.player.next_frame();
         self.collect()
     }
 
@@ -174,7 +217,24 @@ impl Driver for Emulator {
     }
 
     fn screen(&mut self) -> DriverResult<Screen> {
-        Ok(Screen::from_bgra(self.player.frame().bgra()))
+        Ok(Screen::from_bgra(self.player.next_frame().bgra()))
+    }
+
+    fn clean_screen(&mut self) -> Option<Screen> {
+        Some(Screen::from_bgra(&self.player.clean_frame()))
+    }
+
+    fn measure_speed(&mut self, ms: u32) -> DriverResult<Speed> {
+        let speed = |console: &Console| console.speed().unwrap_or_default();
+        self.player.set_console_speed(true);
+        self.advance(ms)?;
+        self.advance_while(|console| is_running(console) && speed(console).frames < FEWEST_FRAMES)?;
+        let measured = speed(self.console());
+        self.player.set_console_speed(self.is_console_speed);
+        // Back at full speed, the cart waits for the clock to reach the end of its last frame.
+        let last = self.console().stats().frames;
+        self.advance_while(|console| is_running(console) && console.stats().frames == last)?;
+        Ok(measured)
     }
 
     fn saved(&mut self, key: Vec<u8>) -> DriverResult<Option<Saved>> {

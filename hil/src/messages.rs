@@ -60,6 +60,7 @@ pub(crate) struct TestJob {
     pub seed: u64,
     pub font: Option<PathBuf>,
     pub stock: bool,
+    pub console_speed: bool,
     pub step_timeout_ms: u32,
     pub update_snapshots: bool,
     pub coverage: bool,

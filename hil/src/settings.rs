@@ -44,6 +44,8 @@ pub struct Settings {
     pub font: Option<PathBuf>,
     /// Whether the emulator is the stock firmware.
     pub stock: bool,
+    /// Whether work on the emulator takes the time that it is estimated to on the console.
+    pub console_speed: bool,
     /// Whether snapshots that are missing or differ are recorded.
     pub update_snapshots: bool,
     /// Whether the emulator counts the cart's lines.
@@ -72,6 +74,7 @@ impl Settings {
             seed: cartbench_emulator::Options::default().seed,
             font: None,
             stock: false,
+            console_speed: false,
             update_snapshots: false,
             coverage: false,
             pictures: false,

@@ -15,7 +15,8 @@ fn main() -> io::Result<()> {
     for entry in fs::read_dir(cartbench_c_sources::lua()?)? {
         let entry = entry?;
         let name = entry.file_name().to_string_lossy().into_owned();
-        let text = patches::apply(&name, fs::read_to_string(entry.path())?);
+        let text =
+            cartbench_c_sources::patched(&name, fs::read_to_string(entry.path())?, patches::ALL);
         fs::write(patched.join(&name), text)?;
         if name.ends_with("lib.c") || name == "linit.c" {
             build.file(patched.join(name));

@@ -1,8 +1,7 @@
 //! Edits to Lua's sources, for what its configuration macros cannot reach. `c/console.h` declares
 //! every `cartbench_` name.
 
-/// A file, text that occurs in it exactly once, and the new text, in which `$` is the old.
-type Patch = (&'static str, &'static str, &'static str);
+use cartbench_c_sources::Patch;
 
 #[rustfmt::skip]
 const STATE: &[Patch] = &[
@@ -38,6 +37,8 @@ const PLATFORM: &[Patch] = &[
     ("lstrlib.c", "case 'L': *size = sizeof(long);", "case 'L': *size = 4;"),
     ("lstrlib.c", "case 'T': *size = sizeof(size_t);", "case 'T': *size = 4;"),
     ("lstrlib.c", "getnumlimit(h, fmt, sizeof(size_t))", "getnumlimit(h, fmt, 4)"),
+    ("lstrlib.c", "  if (pos > 0)\n    return (size_t)pos;", "if (pos > 0) return (unsigned)pos ? (unsigned)pos : len + 2;"),
+    ("lstrlib.c", "size_t len = (size_t)unpackint(", "size_t len = (unsigned)unpackint("),
     ("llimits.h", "((a)+(b))", "cartbench_arm_nan((a)+(b), a, b)"),
     ("llimits.h", "((a)-(b))", "cartbench_arm_nan((a)-(b), a, b)"),
     ("llimits.h", "((a)*(b))", "cartbench_arm_nan((a)*(b), a, b)"),
@@ -75,14 +76,27 @@ const STOCK: &[Patch] = &[
 const METERING: &[Patch] = &[
     ("lvm.c", "#define vmfetch()\t{ \\\n", "$  if (l_unlikely(--G(L)->fuel < 0)) cartbench_instruction(L, pc); \\\n"),
     ("lgc.c", "  GCObject *origweak, *origall;", "$ cartbench_burn(g, CARTBENCH_COLLECTION_COST);"),
-    ("ltablib.c", "#include \"lualib.h\"", "$\n#define lua_geti(L,t,i) (cartbench_work(L, 4), lua_geti(L,t,i))"),
+    ("ltablib.c", "#include \"lualib.h\"", "$\n#define lua_geti(L,t,i) (cartbench_priced_work(L, 4, PRICE_ELEMENT), lua_geti(L,t,i))"),
     ("lbaselib.c", "luaL_checkstack(L, 2, \"too many nested functions\");", "$ cartbench_work(L, 16);"),
     ("lstrlib.c", "while (n-- > 1) {", "$ cartbench_work(L, 1);"),
-    ("lstrlib.c", "  if (s >= ms->src_end)\n    return 0;", "  cartbench_work(ms->L, ep - p);\n$"),
-    ("lstrlib.c", "init: /* using goto", "init: cartbench_work(ms->L, 1); /* using goto"),
+    ("lstrlib.c", "  if (s >= ms->src_end)\n    return 0;", "  cartbench_priced_work(ms->L, ep - p, PRICE_PATTERN_STEP);\n$"),
+    ("lstrlib.c", "init: /* using goto", "init: cartbench_priced_work(ms->L, 1, PRICE_PATTERN_STEP); /* using goto"),
     ("lstrlib.c", "*lmemfind (", "$lua_State *L, "),
     ("lstrlib.c", "= lmemfind(", "$L, "),
     ("lstrlib.c", "if (memcmp(init, s2+1, l2) == 0)", "cartbench_work(L, 1 + l2 / 64); $"),
+];
+
+/// The work that `c/prices.c` cannot see from an instruction alone.
+#[rustfmt::skip]
+const PRICES: &[Patch] = &[
+    ("lvm.c", "  int loop;  /* counter to avoid infinite loops */\n  const TValue *tm;  /* metamethod */", "$ cartbench_charge(L, PRICE_MISS, 1);"),
+    ("lvm.c", "  int loop;  /* counter to avoid infinite loops */\n  for", "cartbench_charge(L, PRICE_MISS, 1); $"),
+    ("ltable.c", "  Table newt;  /* to keep the new hash part */", "$ cartbench_charge(L, PRICE_TABLE_SLOT, newasize + nhsize + allocsizenode(t));"),
+    ("ltable.c", "  Node *mp;\n  TValue aux;", "$ cartbench_charge(L, PRICE_NEW_KEY, 1);"),
+    ("lstring.c", "*luaS_createlngstrobj (lua_State *L, size_t l) {", "$ cartbench_charge(L, PRICE_LONG_BYTE, l);"),
+    ("lstring.c", "*luaS_newlstr (lua_State *L, const char *str, size_t l) {", "$ cartbench_charge(L, PRICE_STRING, 1); cartbench_charge(L, PRICE_SHORT_BYTE, l <= LUAI_MAXSHORTLEN ? l : 0);"),
+    ("lgc.c", "  g->gcstopem = 0;\n  return work;", "cartbench_charge(L, issweepphase(g) ? PRICE_SWEEP : PRICE_MARK, work); $"),
+    ("ldo.c", "  n = (*f)(L);", "if (l_unlikely(G(L)->is_priced)) cartbench_charge_function(L, f); $"),
 ];
 
 /// Damaged bytecode must end in an error. `c/verify.c` checks what can be known at load time.
@@ -98,11 +112,12 @@ const HARDENING: &[Patch] = &[
     ("lfunc.c", "lua_assert(level > L->tbclist.p);", "if (level <= L->tbclist.p) luaG_runerror(L, \"damaged code\");"),
 ];
 
-pub fn apply(file: &str, mut text: String) -> String {
-    let patches = [STATE, DETERMINISM, PLATFORM, STOCK, METERING, HARDENING].concat();
-    for (_, old, new) in patches.into_iter().filter(|patch| patch.0 == file) {
-        assert_eq!(text.matches(old).count(), 1, "{old:?} in {file}");
-        text = text.replace(old, &new.replace('$', old));
-    }
-    text
-}
+pub const ALL: &[&[Patch]] = &[
+    STATE,
+    DETERMINISM,
+    PLATFORM,
+    STOCK,
+    METERING,
+    PRICES,
+    HARDENING,
+];

@@ -19,7 +19,7 @@ typedef struct cartbench_host Host;
 
 /* The same as `QUIRKS` in src/host.rs. */
 enum { WRONG_DIGITS, UNDEFINED_DIGITS, NUMBER_IN_MESSAGE, STACK_OVERFLOW };
-enum { MEASURED_FUNCTIONS = 4, C_STACK_LEVELS = 256 };
+enum { MEASURED_FUNCTIONS = 4, C_STACK_LEVELS = 256, KNOWN_FUNCTIONS = 256 };
 
 /* The same as `Link` in src/sys.rs. */
 struct cartbench_host {
@@ -31,6 +31,7 @@ struct cartbench_host {
   void (*describe)(Host *, const Proto *, const char *source, size_t length, int line, int instructions);
   void (*step)(Host *, lua_State *, const void *frame, const Proto *, int pc);
   int (*quirk)(Host *, lua_State *, int quirk); /* says whether to imitate it */
+  void (*allocated)(Host *, lua_State *);
   size_t replaced_size; /* the console size of the block that `resize` last got */
   long long horizon;    /* the fuel consumed by the time the tank is empty */
   long long work;       /* fuel that went on anything but instructions */
@@ -40,6 +41,11 @@ struct cartbench_host {
   int is_wording; /* the next number is part of one of Lua's own messages */
   lua_CFunction measured[MEASURED_FUNCTIONS];
   int c_stack[C_STACK_LEVELS]; /* the console's bytes in use at each depth of C calls */
+  int is_hiding;     /* new blocks are the emulator's own, and take nothing of the console's heap */
+  int has_allocated; /* since the last instruction, while it is priced */
+  double cycles;     /* what all work so far would have cost the console */
+  double prices[PRICE_KINDS];
+  struct cartbench_known { lua_CFunction function; int kind; } known[KNOWN_FUNCTIONS];
 };
 
 /* Sizes on 32-bit ARM. Values, table nodes and instructions are as large there as here. */
@@ -68,7 +74,7 @@ void *cartbench_resize(global_State *g, void *block, size_t old_size, size_t siz
   if (host == NULL) return g->frealloc(g->ud, block, old_size, size);
   size_t tag = block ? 0 : old_size;
   if (block == NULL) old_size = 0;
-  size_t narrow = size ? console_size(g, tag, size) : 0;
+  size_t narrow = size && !(host->is_hiding && block == NULL) ? console_size(g, tag, size) : 0;
   void *moved = host->resize(host, block, old_size, size, narrow, novariant(tag) == LUA_TSTRING);
   if (moved != NULL || size == 0) {
     g->GCdebt += ((l_mem)narrow - (l_mem)host->replaced_size) - ((l_mem)size - (l_mem)old_size);
@@ -94,7 +100,7 @@ void cartbench_adopt(lua_State *L) {
   global_State *g = G(L);
   g->host = g->frealloc == allocate ? g->ud : NULL;
   g->fuel = 0;
-  g->is_stock = 0;
+  g->is_stock = g->is_priced = 0;
   g->seed = (unsigned int)cartbench_entropy(L);
 }
 
@@ -151,14 +157,19 @@ void cartbench_work(lua_State *L, long long fuel) {
   if (G(L)->fuel < 0) checkpoint(L);
 }
 
+static void charge_instruction(lua_State *L, Instruction instruction);
+
 void cartbench_instruction(lua_State *L, const Instruction *pc) {
   Host *host = G(L)->host;
+  /* While the frame still stands at the instruction that did it. */
+  if (host && host->has_allocated) host->allocated(host, L);
   L->ci->u.l.savedpc = pc + 1;
   checkpoint(L);
   if (host && host->traced) {
     const Proto *function = ci_func(L->ci)->p;
     host->step(host, L, L->ci, function, (int)(pc - function->code));
   }
+  if (G(L)->is_priced) charge_instruction(L, *pc);
 }
 
 long long cartbench_consumed(lua_State *L) { return G(L)->host->horizon - G(L)->fuel; }

@@ -16,12 +16,25 @@ struct Proto;
 /* A call of the console's API takes about as long as this many instructions. */
 #define CARTBENCH_NATIVE_COST 100
 
+/* The same as `PRICES` in src/prices.rs. */
+enum {
+  PRICE_MOVE, PRICE_ARITHMETIC, PRICE_DIVISION, PRICE_COMPARISON, PRICE_FIELD, PRICE_INDEX,
+  PRICE_MISS, PRICE_NEW_KEY, PRICE_TABLE_SLOT, PRICE_CONSTRUCTOR, PRICE_CALL, PRICE_RETURN,
+  PRICE_VARARG, PRICE_LOOP_START, PRICE_LOOP_TURN, PRICE_ITERATION, PRICE_CONCAT_PART,
+  PRICE_STRING, PRICE_SHORT_BYTE, PRICE_LONG_BYTE, PRICE_MARK, PRICE_SWEEP, PRICE_LIGHT_FUNCTION,
+  PRICE_MEDIUM_FUNCTION, PRICE_HEAVY_FUNCTION, PRICE_FORMAT, PRICE_ELEMENT, PRICE_PATTERN_STEP,
+  PRICE_KINDS
+};
+
+#define cartbench_charge(L, kind, count) \
+  (l_unlikely(G(L)->is_priced) ? cartbench_add_price(L, kind, count) : (void)0)
+
 /* `host` is null in an ordinary state, such as the compiler's. `element_size` and its
    counterpart describe the array that is being allocated. */
 #define CARTBENCH_STATE_FIELDS \
   long long fuel; \
   struct cartbench_host *host; \
-  unsigned char element_size, console_element_size, is_stock;
+  unsigned char element_size, console_element_size, is_stock, is_priced;
 
 /* sizeof(t), noting what t takes on the console if that differs. */
 #define cartbench_sizeof(L, t) \
@@ -52,6 +65,9 @@ void cartbench_nest_parser(lua_State *L, int functions, int is_outermost);
 void *cartbench_resize(struct global_State *g, void *block, size_t old_size, size_t size);
 void cartbench_burn(struct global_State *g, long long fuel);
 void cartbench_work(lua_State *L, long long fuel);
+void cartbench_priced_work(lua_State *L, long long fuel, int kind);
+void cartbench_add_price(lua_State *L, int kind, size_t count);
+void cartbench_charge_function(lua_State *L, lua_CFunction function);
 void cartbench_instruction(lua_State *L, const unsigned int *pc);
 void cartbench_loaded(lua_State *L, const struct Proto *function);
 int cartbench_is_sound(const struct LClosure *closure);

@@ -27,4 +27,5 @@
 #include "lapi.c"
 
 #include "console.c"
+#include "prices.c"
 #include "stock.c"

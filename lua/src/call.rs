@@ -7,8 +7,9 @@
 use std::cell::Cell;
 use std::ffi::{CStr, c_int, c_void};
 use std::marker::PhantomData;
-use std::{mem, ptr, slice};
+use std::{ptr, slice};
 
+use crate::prices::Cycles;
 use mlua::ffi::{self, lua_State};
 
 use crate::heap::HeapUse;
@@ -288,9 +289,14 @@ impl Call {
 
     /// Makes a userdata with the metatable that was defined for `handle.kind`.
     pub fn new_handle(&self, handle: Handle) -> Result<Anchor, Raised> {
+        self.new_sized_handle(handle, 0)
+    }
+
+    /// Like [`new_handle`](Self::new_handle), with as many bytes as the console's own holds.
+    pub fn new_sized_handle(&self, handle: Handle, bytes: u8) -> Result<Anchor, Raised> {
         // SAFETY: guarded. The userdata is as large and as aligned as a handle.
         let reference = self.guard(|state| unsafe {
-            ffi::lua_newuserdatauv(state, size_of::<Handle>(), 0)
+            ffi::lua_newuserdatauv(state, size_of::<Handle>().max(bytes.into()), 0)
                 .cast::<Handle>()
                 .write(handle);
             ffi::lua_rawgeti(state, ffi::LUA_REGISTRYINDEX, metatable_key(handle.kind));
@@ -349,6 +355,18 @@ impl Call {
         unsafe { Host::of(self.state).locate(self.state) }
     }
 
+    /// As [`Machine::take_cycles`](crate::Machine::take_cycles).
+    pub fn take_cycles(&self) -> Cycles {
+        // SAFETY: as in `halt`.
+        unsafe { Host::of(self.state) }.take_cycles()
+    }
+
+    /// Has a trace count what this call costs the console towards its line.
+    pub fn trace_cycles(&self, cycles: f64) {
+        // SAFETY: as in `halt`.
+        unsafe { Host::of(self.state) }.trace_cycles(cycles);
+    }
+
     /// How full the heap is.
     pub fn heap(&self) -> HeapUse {
         // SAFETY: as in `halt`.
@@ -375,7 +393,7 @@ pub(crate) unsafe fn string_at<'a>(state: *mut lua_State, index: c_int) -> &'a [
 /// # Safety
 /// `index` is positive and valid, and its value stays there for `'a`.
 unsafe fn read<'a>(state: *mut lua_State, index: c_int) -> Value<'a> {
-    // SAFETY: as the caller promises. Scripts can reach no other userdata of a handle's size.
+    // SAFETY: as the caller promises. Scripts can reach no other userdata, and any bytes make a handle.
     unsafe {
         match ffi::lua_type(state, index) {
             ffi::LUA_TNIL => Value::Nil,
@@ -388,7 +406,10 @@ unsafe fn read<'a>(state: *mut lua_State, index: c_int) -> Value<'a> {
             ffi::LUA_TTABLE => Value::Table(Slot(index, PhantomData)),
             ffi::LUA_TFUNCTION => Value::Function(Slot(index, PhantomData)),
             ffi::LUA_TTHREAD => Value::Thread,
-            ffi::LUA_TUSERDATA if ffi::lua_rawlen(state, index) == mem::size_of::<Handle>() => {
+            ffi::LUA_TUSERDATA
+                if (size_of::<Handle>()..=u8::MAX.into())
+                    .contains(&ffi::lua_rawlen(state, index)) =>
+            {
                 Value::Handle(ffi::lua_touserdata(state, index).cast::<Handle>().read())
             }
             _ => Value::Userdata,

@@ -4,7 +4,7 @@
 const HINTED: usize = 16;
 
 pub struct FirstFit {
-    taken: Bits,
+    pub taken: Bits,
     /// No free run of `i + 1` units starts before `hints[i]`.
     hints: [i32; HINTED],
 }
@@ -92,6 +92,31 @@ impl Bits {
             from = (from / 64 + 1) * 64;
         }
         to
+    }
+
+    /// The set bits before this one.
+    pub fn count_before(&self, end: usize) -> usize {
+        self.words_before(end)
+            .map(|word| word.count_ones() as usize)
+            .sum()
+    }
+
+    /// The runs of clear bits that end before this one.
+    pub fn gaps_before(&self, end: usize) -> usize {
+        let mut below = 1;
+        let gaps = |word: u64| {
+            let before = word << 1 | std::mem::replace(&mut below, word >> 63);
+            (word & !before).count_ones() as usize
+        };
+        self.words_before(end).map(gaps).sum()
+    }
+
+    fn words_before(&self, end: usize) -> impl Iterator<Item = u64> {
+        let last = self
+            .0
+            .get(end / 64)
+            .map(|word| word & ((1 << (end % 64)) - 1));
+        self.0[..end / 64].iter().copied().chain(last)
     }
 
     pub fn last_set(&self, from: usize, mut to: usize) -> Option<usize> {

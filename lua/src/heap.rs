@@ -6,7 +6,8 @@ use std::alloc::{self, Layout};
 use std::ops::Range;
 use std::ptr::{self, NonNull};
 
-use cartbench_support::console;
+use crate::prices::AllocatorMeter;
+use cartbench_support::{console, costs};
 
 use crate::first_fit::{Bits, FirstFit};
 
@@ -19,11 +20,14 @@ pub const HEAP_ADDRESS: u32 = console::LUA_HEAP_ADDRESS;
 const UNIT: usize = 32;
 const UNITS: usize = HEAP_SIZE / UNIT;
 const HOST_UNIT: usize = 2 * UNIT;
-/// Aligned to its size, so that tables can hash an object by its offset (`CARTBENCH_ARENA_SIZE`).
-const ARENA: Layout = match Layout::from_size_align(UNITS * HOST_UNIT, UNITS * HOST_UNIT) {
-    Ok(layout) => layout,
-    Err(_) => unreachable!(),
-};
+/// Units after the heap's end, for what the emulator needs and the console does not.
+const HIDDEN_UNITS: usize = 1024;
+/// Aligned to the heap's size, so that tables can hash an object by its offset (`CARTBENCH_ARENA_SIZE`).
+const ARENA: Layout =
+    match Layout::from_size_align((UNITS + HIDDEN_UNITS) * HOST_UNIT, UNITS * HOST_UNIT) {
+        Ok(layout) => layout,
+        Err(_) => unreachable!(),
+    };
 /// The bytes before a string's text.
 const STRING_HEAD: usize = 16;
 const HOST_STRING_HEAD: usize = 8 + 2 * size_of::<usize>();
@@ -57,6 +61,9 @@ pub struct Heap {
     blocks: Vec<[u32; 2]>,
     strings: Bits,
     usage: HeapUse,
+    /// The first hidden unit that is free. They are never used again.
+    next_hidden: usize,
+    pub meter: Option<AllocatorMeter>,
 }
 
 impl Heap {
@@ -66,9 +73,11 @@ impl Heap {
         Self {
             memory: memory.unwrap_or_else(|| alloc::handle_alloc_error(ARENA)),
             places: FirstFit::new(UNITS),
-            blocks: vec![[0; 2]; UNITS],
+            blocks: vec![[0; 2]; UNITS + HIDDEN_UNITS],
             strings: Bits::new(UNITS),
             usage: HeapUse::default(),
+            next_hidden: UNITS,
+            meter: None,
         }
     }
 
@@ -76,10 +85,35 @@ impl Heap {
         self.usage
     }
 
-    /// Null if there is no room.
+    pub fn set_priced(&mut self, is_priced: bool) {
+        self.meter = is_priced.then(|| {
+            let mut starts = Bits::new(UNITS);
+            let next =
+                |from| Some(self.places.taken.find(true, from, UNITS)).filter(|&it| it < UNITS);
+            std::iter::successors(next(0), |&start| {
+                next(start + self.block(start).units as usize)
+            })
+            .for_each(|start| starts.fill(start, start + 1, true));
+            AllocatorMeter {
+                starts,
+                cycles: 0.0,
+            }
+        });
+    }
+
+    /// Null if there is no room. A block that has no size on the console is hidden.
     pub fn allocate(&mut self, size: usize, console_size: usize, is_string: bool) -> *mut u8 {
         let units = units_for(size, console_size);
-        let Some(start) = self.places.take(units) else {
+        if console_size == 0 && self.next_hidden + units <= UNITS + HIDDEN_UNITS {
+            self.next_hidden += units;
+            return self.pointer(self.next_hidden - units);
+        }
+        let place = self.places.take(units);
+        if let Some(meter) = &mut self.meter {
+            meter.search(&self.places.taken, place.unwrap_or(UNITS));
+            place.inspect(|&start| meter.starts.fill(start, start + 1, true));
+        }
+        let Some(start) = place else {
             self.usage.failures = self.usage.failures.saturating_add(1);
             return ptr::null_mut();
         };
@@ -90,6 +124,13 @@ impl Heap {
 
     pub fn free(&mut self, block: *mut u8) {
         let start = self.start_of(block);
+        if start >= UNITS {
+            return;
+        }
+        if let Some(meter) = &mut self.meter {
+            meter.cycles += costs::FREE;
+            meter.starts.fill(start, start + 1, false);
+        }
         self.places
             .release(start, start + self.block(start).units as usize);
         self.strings.fill(start, start + 1, false);
@@ -112,13 +153,15 @@ impl Heap {
             self.block(start).units as usize,
             units_for(size, console_size),
         );
+        self.charge(costs::RESIZE);
         if units < old_units {
             self.places.release(start + units, start + old_units);
-        } else if !self.places.take_at(start + old_units, start + units) {
+        } else if start >= UNITS || !self.places.take_at(start + old_units, start + units) {
             let moved = self.allocate(size, console_size, false);
             if !moved.is_null() {
                 // SAFETY: two different live blocks, each at least this long.
                 unsafe { moved.copy_from_nonoverlapping(block, old_size.min(size)) };
+                self.charge(costs::MOVED_BYTE * self.console_size(block) as f64);
                 self.free(block);
             }
             return moved;
@@ -134,7 +177,7 @@ impl Heap {
     /// `None` for a pointer outside the heap.
     pub fn console_address(&self, pointer: *const u8) -> Option<u32> {
         let offset = pointer.addr().wrapping_sub(self.memory.addr().get());
-        (offset < ARENA.size()).then(|| HEAP_ADDRESS + (offset / 2) as u32)
+        (offset < UNITS * HOST_UNIT).then(|| HEAP_ADDRESS + (offset / 2) as u32)
     }
 
     /// Fills `bytes` from this offset of the console's heap. All but strings reads as zero.
@@ -176,6 +219,12 @@ impl Heap {
                 .wrapping_add(HOST_STRING_HEAD + from - text.start);
             (from < to).then(|| (pointer, from - offset..to - offset))
         })
+    }
+
+    fn charge(&mut self, cycles: f64) {
+        if let Some(meter) = &mut self.meter {
+            meter.cycles += cycles;
+        }
     }
 
     fn pointer(&self, start: usize) -> *mut u8 {

@@ -5,6 +5,7 @@ use std::ffi::{CStr, c_char, c_int, c_void};
 use std::rc::Rc;
 use std::{fmt, mem, ptr, slice};
 
+use crate::prices::{Accounts, Cycles, PRICES};
 use mlua::ffi::{self, lua_State};
 
 use crate::call::{Call, Raised};
@@ -81,6 +82,7 @@ pub struct Host {
     pub open_stacks: Cell<usize>,
     /// The machine's own, which keeps its frames while its error is worded.
     pub coroutine: Cell<*mut lua_State>,
+    pub accounts: RefCell<Accounts>,
     is_stock: bool,
     natives: Rc<dyn Natives>,
     shown_functions: RefCell<Vec<usize>>,
@@ -99,6 +101,7 @@ impl Host {
                 describe,
                 step,
                 quirk,
+                allocated,
                 replaced_size: 0,
                 horizon: 0,
                 work: 0,
@@ -108,6 +111,11 @@ impl Host {
                 is_wording: 0,
                 measured: [0; _],
                 c_stack: [0; _],
+                is_hiding: 0,
+                has_allocated: 0,
+                cycles: 0.0,
+                prices: PRICES,
+                known: [[0; 2]; _],
             }),
             heap: RefCell::new(Heap::new()),
             meter: RefCell::new(Meter::new(
@@ -120,6 +128,7 @@ impl Host {
             unnamed_error: Cell::new(ptr::null()),
             open_stacks: Cell::new(0),
             coroutine: Cell::new(ptr::null_mut()),
+            accounts: RefCell::default(),
             is_stock: settings.reduced_printf,
             natives,
             shown_functions: RefCell::default(),
@@ -176,6 +185,27 @@ impl Host {
         None
     }
 
+    /// All the cycles so far.
+    fn cycles(&self) -> f64 {
+        // SAFETY: no C code runs while Rust does.
+        unsafe { (*self.link.get()).cycles }
+    }
+
+    pub fn take_cycles(&self) -> Cycles {
+        let mut accounts = self.accounts.borrow_mut();
+        let all = self.cycles() - mem::replace(&mut accounts.settled, self.cycles());
+        let allocator = mem::take(&mut accounts.allocator);
+        Cycles {
+            lua: (all - allocator).max(0.0),
+            allocator,
+        }
+    }
+
+    /// Has a trace count these towards the running line.
+    pub fn trace_cycles(&self, cycles: f64) {
+        self.accounts.borrow_mut().traced -= cycles;
+    }
+
     fn file_name(&self, source: &[u8]) -> String {
         let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
         match source {
@@ -217,7 +247,7 @@ unsafe extern "C" fn resize(
         } else {
             heap.console_size(block)
         };
-        match (block.is_null(), size) {
+        let moved = match (block.is_null(), size) {
             (true, 0) => ptr::null_mut(),
             (true, _) => heap.allocate(size, console_size, is_string != 0),
             (false, 0) => {
@@ -225,7 +255,31 @@ unsafe extern "C" fn resize(
                 ptr::null_mut()
             }
             (false, _) => heap.resize(block, old_size, size, console_size),
+        };
+        if let Some(meter) = &mut heap.meter {
+            let (cycles, mut accounts) = (
+                mem::take(&mut meter.cycles),
+                host(link).accounts.borrow_mut(),
+            );
+            (*link).cycles += cycles;
+            (*link).has_allocated = 1;
+            accounts.allocator += cycles;
+            accounts.unplaced += cycles;
         }
+        moved
+    }
+}
+
+unsafe extern "C" fn allocated(link: *mut Link, state: *mut lua_State) {
+    // SAFETY: see `host`. `state` is the running thread.
+    let (host, location) = unsafe {
+        (*link).has_allocated = 0;
+        (host(link), host(link).locate(state))
+    };
+    let mut accounts = host.accounts.borrow_mut();
+    let cycles = mem::take(&mut accounts.unplaced);
+    if let Some(location) = location {
+        *accounts.by_line.entry(location).or_default() += cycles;
     }
 }
 
@@ -238,7 +292,7 @@ unsafe extern "C" fn checkpoint(link: *mut Link, state: *mut lua_State, consumed
     }
     let verdict = host.meter.borrow_mut().check(consumed);
     match verdict {
-        Ok(_) if host.trace.is_some() => 0,
+        Ok(_) if host.trace.is_some() || host.heap.borrow().meter.is_some() => 0,
         Ok(fuel) => fuel,
         Err(reason) => {
             // SAFETY: `state` is the running thread.
@@ -353,10 +407,13 @@ unsafe extern "C" fn step(
     pc: c_int,
 ) {
     // SAFETY: see `host`.
-    let Some(trace) = &unsafe { host(link) }.trace else {
+    let host = unsafe { host(link) };
+    let Some(trace) = &host.trace else {
         return;
     };
     let mut trace = trace.borrow_mut();
+    let traced = mem::replace(&mut host.accounts.borrow_mut().traced, host.cycles());
+    trace.charge(host.cycles() - traced);
     trace.step(frame.addr(), function, pc as usize, || {
         let mut callers = vec![ptr::null(); TRACED_DEPTH];
         // SAFETY: `state` is the running thread, and the list has this much room.

@@ -1,13 +1,14 @@
 //! One Lua state on the console's heap, from its creation to its end.
 
 use std::cell::RefCell;
-use std::ffi::{CStr, c_int};
+use std::ffi::{CStr, c_char, c_int};
 use std::mem::{self, ManuallyDrop};
 use std::ptr;
 use std::rc::{Rc, Weak};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
+use crate::prices::Cycles;
 use mlua::ffi::{self, lua_State};
 use mlua::{Lua, WeakLua};
 
@@ -94,8 +95,6 @@ pub struct Machine {
     state: *mut lua_State,
     coroutine: *mut lua_State,
     host: Rc<Host>,
-    /// Heap that mlua and our closures take, and that the console does not need.
-    overhead: usize,
 }
 
 impl Machine {
@@ -110,6 +109,7 @@ impl Machine {
             ffi::lua_setwarnf(state, Some(host::warn), link.cast());
             for (name, open) in LIBRARIES {
                 ffi::luaL_requiref(state, name.as_ptr(), open, 1);
+                sys::cartbench_know_library(state);
                 ffi::lua_pop(state, 1);
             }
             if settings.reduced_printf {
@@ -123,16 +123,24 @@ impl Machine {
             let coroutine = ffi::lua_newthread(state);
             host.coroutine.set(coroutine);
 
-            let before = host.heap.borrow().usage().occupied;
-            Lua::get_or_init_from_ptr(state);
-            let overhead = host.heap.borrow().usage().occupied.saturating_sub(before);
-            Self {
+            let machine = Self {
                 state,
                 coroutine,
                 host,
-                overhead,
-            }
+            };
+            machine.hiding(|| _ = machine.lua());
+            machine
         }
+    }
+
+    /// Runs `body` with its new objects kept out of the console's heap.
+    fn hiding<R>(&self, body: impl FnOnce() -> R) -> R {
+        // SAFETY: no C code runs while Rust does.
+        let hide = |is_hiding| unsafe { (*self.host.link.get()).is_hiding = is_hiding };
+        hide(1);
+        let result = body();
+        hide(0);
+        result
     }
 
     /// The state as mlua sees it, for defining globals before a script is loaded.
@@ -146,14 +154,13 @@ impl Machine {
     /// A function that calls [`Natives::call`] with this id.
     pub fn native(&mut self, id: usize) -> mlua::Result<mlua::Function> {
         // The console's own are light functions, which take no block.
-        self.overhead += 64;
         // SAFETY: leaves one value, the closure that `cartbench_native` expects to be.
-        unsafe {
+        self.hiding(|| unsafe {
             self.lua().exec_raw((), |state| {
                 ffi::lua_pushinteger(state, id as i64);
                 ffi::lua_pushcclosure(state, sys::cartbench_native, 1);
             })
-        }
+        })
     }
 
     /// Gives handles of this kind their metatable.
@@ -166,12 +173,39 @@ impl Machine {
         }
     }
 
-    /// Sets heap aside, less what the emulator has already taken for itself.
+    /// Sets heap aside, which the collector does not count.
     pub fn reserve(&mut self, bytes: usize) {
-        let size = bytes
-            .saturating_sub(std::mem::take(&mut self.overhead))
-            .max(1);
+        let size = bytes.max(1);
         self.host.heap.borrow_mut().allocate(size, size, false);
+    }
+
+    /// Anchors a userdata of this size, as the console's own C code would.
+    pub fn create_buffer(&self, bytes: usize) -> Result<Anchor, Stop> {
+        let reference = self.with_stack(|call| {
+            // SAFETY: guarded.
+            call.guard(|state| unsafe {
+                ffi::lua_newuserdatauv(state, bytes, 0).write_bytes(0, bytes);
+                ffi::luaL_ref(state, REGISTRY)
+            })
+        });
+        reference.map(Anchor)
+    }
+
+    /// Starts or stops working out what the console would spend, which is slow.
+    pub fn set_priced(&self, is_priced: bool) {
+        self.host.heap.borrow_mut().set_priced(is_priced);
+        // SAFETY: the state is live.
+        unsafe { sys::cartbench_set_priced(self.state, is_priced.into()) };
+    }
+
+    /// The cycles that have not been taken yet, here or by [`Call::take_cycles`].
+    pub fn take_cycles(&self) -> Cycles {
+        self.host.take_cycles()
+    }
+
+    /// The allocator's cycles since the last call, by the line that needed them.
+    pub fn take_allocations(&self) -> impl Iterator<Item = (Location, f64)> + use<> {
+        mem::take(&mut self.host.accounts.borrow_mut().by_line).into_iter()
     }
 
     /// Starts counting towards the limits afresh.
@@ -295,10 +329,24 @@ impl Machine {
         arguments: &[Given],
         unnamed: &CStr,
     ) -> Result<Option<Vec<u8>>, Stop> {
+        self.call_with(function, arguments, unnamed.as_ptr())
+    }
+
+    /// Like [`call`](Self::call), but an error value that has no text gives an empty report.
+    pub fn call_plainly(&self, function: &Anchor, arguments: &[Given]) -> Result<(), Stop> {
+        self.call_with(function, arguments, ptr::null()).map(drop)
+    }
+
+    fn call_with(
+        &self,
+        function: &Anchor,
+        arguments: &[Given],
+        unnamed: *const c_char,
+    ) -> Result<Option<Vec<u8>>, Stop> {
         self.with_stack(|call| {
             // SAFETY: guarded. The handler reads `unnamed` only during the call.
             let status = call.guard(|state| unsafe {
-                self.host.unnamed_error.set(unnamed.as_ptr());
+                self.host.unnamed_error.set(unnamed);
                 ffi::lua_pushcfunction(state, add_traceback);
                 let handler = ffi::lua_gettop(state);
                 call::push(state, &Given::Anchored(function));
@@ -375,7 +423,7 @@ impl Machine {
         })?
     }
 
-    /// Gives up a call that yielded, closing its to-be-closed variables.
+    /// Gives up a call that yielded or failed, closing its to-be-closed variables.
     pub fn abandon(&self) -> Result<(), Stop> {
         // SAFETY: the coroutine is not running, and closing it catches its own errors.
         self.with_stack(|_| unsafe {
@@ -461,7 +509,9 @@ unsafe extern "C-unwind" fn add_traceback(state: *mut lua_State) -> c_int {
         } else {
             text
         };
-        ffi::luaL_traceback(state, state, text, 1);
+        if !text.is_null() {
+            ffi::luaL_traceback(state, state, text, 1);
+        }
     }
     1
 }

@@ -1,8 +1,10 @@
-//! The Rust side of `c/console.c` and `c/stock.c`.
+//! The Rust side of `c/`.
 
 use std::ffi::{c_char, c_int, c_void};
 
 use mlua::ffi::lua_State;
+
+use crate::prices::PRICES;
 
 /// A compiled Lua function, known only by its address.
 pub type Proto = *const c_void;
@@ -18,6 +20,7 @@ pub struct Link {
     pub describe: unsafe extern "C" fn(*mut Link, Proto, *const c_char, usize, c_int, c_int),
     pub step: unsafe extern "C" fn(*mut Link, *mut lua_State, *const c_void, Proto, c_int),
     pub quirk: unsafe extern "C" fn(*mut Link, *mut lua_State, c_int) -> c_int,
+    pub allocated: unsafe extern "C" fn(*mut Link, *mut lua_State),
     pub replaced_size: usize,
     pub horizon: i64,
     pub work: i64,
@@ -27,6 +30,11 @@ pub struct Link {
     pub is_wording: c_int,
     pub measured: [usize; 4],
     pub c_stack: [c_int; 256],
+    pub is_hiding: c_int,
+    pub has_allocated: c_int,
+    pub cycles: f64,
+    pub prices: [f64; PRICES.len()],
+    pub known: [[usize; 2]; 256],
 }
 
 unsafe extern "C-unwind" {
@@ -35,6 +43,8 @@ unsafe extern "C-unwind" {
     pub fn cartbench_new_state(link: *mut Link) -> *mut lua_State;
     pub fn cartbench_be_stock(state: *mut lua_State);
     pub fn cartbench_use_c_stack(state: *mut lua_State, bytes: c_int);
+    pub fn cartbench_know_library(state: *mut lua_State);
+    pub fn cartbench_set_priced(state: *mut lua_State, is_priced: c_int);
     pub fn cartbench_work(state: *mut lua_State, fuel: i64);
     pub fn cartbench_consumed(state: *mut lua_State) -> i64;
     pub fn cartbench_drain(state: *mut lua_State);

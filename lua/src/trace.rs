@@ -12,6 +12,7 @@ pub struct Trace {
     /// An address is described again whenever it is reused.
     by_address: HashMap<usize, usize>,
     stacks: Vec<(Vec<usize>, u64)>,
+    stack_cycles: Vec<f64>,
     by_stack: HashMap<Vec<usize>, usize>,
     /// The call frame and function of the last instruction, and where they are counted.
     current: Option<((usize, usize), usize, usize)>,
@@ -32,6 +33,7 @@ struct Instruction {
     runs: u64,
     /// Its runs, and the instructions of the hidden functions that it called.
     weight: u64,
+    cycles: f64,
 }
 
 /// A Lua function that was loaded.
@@ -46,6 +48,8 @@ pub struct FunctionCount {
     pub line: u32,
     /// Instructions in the function itself, without those that it calls.
     pub instructions: u64,
+    /// What they would cost the console, as far as the machine was priced.
+    pub cycles: u64,
 }
 
 /// A line that holds code.
@@ -60,6 +64,8 @@ pub struct LineCount {
     pub hits: u64,
     /// The instructions that it took in all.
     pub instructions: u64,
+    /// What they would cost the console, as far as the machine was priced.
+    pub cycles: u64,
 }
 
 impl Trace {
@@ -67,6 +73,7 @@ impl Trace {
     pub fn functions(&self) -> Vec<FunctionCount> {
         let total = |counted: &Counted| FunctionCount {
             instructions: counted.instructions.iter().map(|it| it.weight).sum(),
+            cycles: counted.instructions.iter().map(|it| it.cycles).sum::<f64>() as u64,
             ..counted.function.clone()
         };
         self.functions.iter().map(total).collect()
@@ -74,23 +81,27 @@ impl Trace {
 
     /// Every line that holds code, whether it ran or not, by file and line.
     pub fn lines(&self) -> Vec<LineCount> {
-        let mut lines = BTreeMap::<_, (u64, u64)>::new();
+        let mut lines = BTreeMap::<_, (u64, u64, f64)>::new();
         for counted in &self.functions {
-            for &Instruction { line, runs, weight } in
-                counted.instructions.iter().filter(|it| it.line > 0)
-            {
-                let (hits, instructions) = lines.entry((&counted.function.file, line)).or_default();
-                *hits = runs.max(*hits);
-                *instructions += weight;
+            for it in counted.instructions.iter().filter(|it| it.line > 0) {
+                let sums = lines.entry((&counted.function.file, it.line)).or_default();
+                *sums = (sums.0.max(it.runs), sums.1 + it.weight, sums.2 + it.cycles);
             }
         }
-        let count = |((file, line), (hits, instructions)): ((&String, _), _)| LineCount {
-            file: file.clone(),
-            line,
-            hits,
-            instructions,
-        };
+        let count =
+            |((file, line), (hits, instructions, cycles)): ((&String, _), (_, _, f64))| LineCount {
+                file: file.clone(),
+                line,
+                hits,
+                instructions,
+                cycles: cycles as u64,
+            };
         lines.into_iter().map(count).collect()
+    }
+
+    /// For each of [`stacks`](Self::stacks), what its instructions would cost the console.
+    pub fn stack_cycles(&self) -> impl Iterator<Item = u64> {
+        self.stack_cycles.iter().map(|&cycles| cycles as u64)
     }
 
     /// Call stacks, outermost first, as indexes into [`functions`](Self::functions), each with the
@@ -111,6 +122,7 @@ impl Trace {
                         file: file.clone(),
                         line,
                         instructions: 0,
+                        cycles: 0,
                     },
                     instructions: lines
                         .iter()
@@ -138,6 +150,14 @@ impl Trace {
         }
     }
 
+    /// Puts cycles down to the last instruction.
+    pub(crate) fn charge(&mut self, cycles: f64) {
+        if let Some((_, function, stack)) = self.current {
+            self.functions[function].instructions[self.last_pc].cycles += cycles;
+            self.stack_cycles[stack] += cycles;
+        }
+    }
+
     /// Counts one instruction. `callers` lists the running functions, innermost first.
     pub(crate) fn step(
         &mut self,
@@ -154,6 +174,7 @@ impl Trace {
             let stack: Vec<usize> = callers().iter().rev().filter_map(index_of).collect();
             let stack = *self.by_stack.entry(stack).or_insert_with_key(|stack| {
                 self.stacks.push((stack.clone(), 0));
+                self.stack_cycles.push(0.0);
                 self.stacks.len() - 1
             });
             self.current = Some((place, function, stack));

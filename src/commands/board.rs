@@ -80,6 +80,10 @@ pub struct Args {
     #[arg(long, value_name = "WHEN", default_value = "auto", value_parser = one_of(&[(true, "auto"), (false, "manual")]), action = clap::ArgAction::Set, help_heading = "Console")]
     launch: bool,
 
+    /// Run carts as slowly as the console is estimated to
+    #[arg(long)]
+    console_speed: bool,
+
     /// Keep the console's saves in this folder [default: in memory, until the board ends]
     #[arg(long, value_name = "DIR", help_heading = "Console")]
     storage: Option<PathBuf>,
@@ -165,6 +169,7 @@ fn options(card: &Path, args: &Args) -> Result<Options, Problem> {
         )
     });
     options.auto_launch = args.launch;
+    options.console_speed = args.console_speed;
     for fault in &args.fault {
         options.switch_on(fault)?;
     }

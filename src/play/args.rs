@@ -43,6 +43,12 @@ pub struct Args {
     #[arg(long)]
     pub stock: bool,
 
+    /// Let Lua and drawing take the time that they would on the console, and report the frame rate
+    ///
+    /// It is an estimate, from a simulated CPU and a few published timings.
+    #[arg(long)]
+    pub console_speed: bool,
+
     /// Start on the launcher page
     #[arg(long)]
     pub launcher: bool,
@@ -79,7 +85,7 @@ pub struct Args {
     #[arg(long)]
     pub stats: bool,
 
-    /// Count Lua instructions by function and line, and write a profile that speedscope opens
+    /// Count Lua instructions, or with --console-speed their time, by function and line, and write a profile that speedscope opens
     #[arg(long, value_name = "FILE")]
     pub profile: Option<PathBuf>,
 
@@ -116,9 +122,10 @@ impl Args {
         options.seed = self.seed.unwrap_or(options.seed);
         options.launcher = self.launcher;
         options.reduced_printf = self.stock;
+        options.console_speed = self.console_speed;
         options.trace = self.profile.is_some();
         options.instruction_limit = self.max_instructions;
-        if self.draw_every_frame {
+        if self.draw_every_frame || self.screenshot.is_some() {
             options.drawing = Drawing::EveryFrame;
         }
         Ok(setup)

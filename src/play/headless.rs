@@ -172,7 +172,11 @@ impl Terminal<'_> {
 
     fn save_screenshot(&mut self, player: &mut Player) -> Result<()> {
         if let Some(path) = &self.args.screenshot {
-            self.save_frame(path, &player.frame())?;
+            let frame = match self.args.draw_every_frame {
+                true => player.frame(),
+                false => player.next_frame(),
+            };
+            self.save_frame(path, &frame)?;
             self.output
                 .note(format!("Saved the screen as {}", path.display()));
         }
@@ -194,11 +198,14 @@ impl Terminal<'_> {
         };
         let mut settings = Settings::new(super::worker()?);
         (settings.seed, settings.stock) = (options.seed, options.reduced_printf);
+        settings.console_speed = options.console_speed;
         match recorder.test(player.console())?.save(path, cart, &settings) {
-            Ok(()) => {
-                self.output
-                    .note(source.describe_passing(path, settings.seed, settings.stock))
-            }
+            Ok(()) => self.output.note(source.describe_passing(
+                path,
+                settings.seed,
+                settings.stock,
+                settings.console_speed,
+            )),
             Err(problem) if problem.is(codes::WINDOW_TEST_FAILS) => self.output.warning(problem),
             Err(problem) => return Err(problem),
         }

@@ -4,6 +4,7 @@ mod args;
 mod headless;
 mod profile;
 mod report;
+mod speed;
 #[cfg(feature = "window")]
 mod window;
 

@@ -5,8 +5,8 @@ use cartbench_support::Problem;
 use cartbench_support::units::format_size;
 use serde_json::{Value, json};
 
-use super::Args;
 use super::profile::write_profile;
+use super::{Args, speed};
 use crate::exit::Exit;
 use crate::output::{Output, problem_json};
 
@@ -54,6 +54,7 @@ pub fn conclude(
         if args.stats {
             show_stats(&console.stats(), output);
         }
+        console.speed().inspect(|speed| speed::show(speed, output));
     }
     let diagnostics = verdict.iter().flat_map(|verdict| &verdict.diagnostics);
     Ok(json!({
@@ -63,7 +64,7 @@ pub fn conclude(
         "state": console.map(|console| console.state().to_string()),
         "diagnostics": diagnostics.map(diagnostic_json).collect::<Vec<_>>(),
         "notes": Vec::from_iter(verdict.iter().flat_map(|it| &it.notes).map(problem_json)),
-        "stats": console.map(|console| stats_json(&console.stats())),
+        "stats": console.map(stats_json),
     }))
 }
 
@@ -94,7 +95,7 @@ fn event_json(event: &Event) -> Option<Value> {
     })
 }
 
-fn diagnostic_json(diagnostic: &Diagnostic) -> Value {
+pub fn diagnostic_json(diagnostic: &Diagnostic) -> Value {
     let location = diagnostic.location.as_ref();
     json!({
         "code": diagnostic.code,
@@ -111,17 +112,22 @@ fn mean_per_frame(stats: &Stats) -> u64 {
     stats.frame_instructions / stats.frames.max(1)
 }
 
-fn stats_json(stats: &Stats) -> Value {
+fn stats_json(console: &Console) -> Value {
+    let stats = &console.stats();
     let budget =
         |budget: Budget| json!({ "used": budget.used, "peak": budget.peak, "limit": budget.limit });
-    json!({
+    let mut figures = json!({
         "lua_heap": budget(stats.lua_heap),
         "lvgl_heap": budget(stats.lvgl_heap),
         "resource_arena": budget(stats.resources),
         "frames": stats.frames,
         "instructions": stats.instructions,
         "instructions_per_frame": { "mean": mean_per_frame(stats), "peak": stats.peak_frame_instructions },
-    })
+    });
+    if let Some(speed) = console.speed() {
+        figures["console_speed"] = speed::to_json(&speed);
+    }
+    figures
 }
 
 fn show_stats(stats: &Stats, output: Output) {

@@ -16,6 +16,8 @@ pub mod atomic;
 mod child;
 pub mod codes;
 pub mod console;
+#[doc(hidden)]
+pub mod costs;
 mod problem;
 pub mod text;
 pub mod tree;

@@ -48,7 +48,10 @@ fn check_with(case: &Path, cart: &Path, font: Option<&Path>, flags: &[&str]) {
         "{}:\n{text}\nis not\n{expected_text}",
         case.display()
     );
-    outcome.exits(text.contains(" state ERROR\n").into());
+    // Where LVGL's heap runs out, the console stops dead and its log simply ends.
+    let dies = case.to_string_lossy().contains("lvgl-heap-");
+    assert_eq!(outcome.stderr.contains("[lvgl-heap-full]"), dies);
+    outcome.exits((dies || text.contains(" state ERROR\n")).into());
 
     for path in files_in(case)
         .iter()
@@ -140,6 +143,17 @@ fn three_minutes_of_the_sprite_game() {
         outcome.stdout,
         fs::read_to_string(case.join("long-expected.log")).unwrap()
     );
+}
+
+/// Corners of errors, heaps and redrawing, and generated programs that run into them.
+#[test]
+fn subtle_cases() {
+    let mut cases = files_in(&repository("tests/conformance/subtle"));
+    cases.retain(|case| case.is_dir());
+    assert_eq!(cases.len(), 27);
+    for case in cases {
+        check(&case, &case, None);
+    }
 }
 
 /// These come from the ARM build, on a simulated Cortex-M7.

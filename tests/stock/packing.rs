@@ -132,7 +132,12 @@ fn the_template_and_the_examples_pass_on_the_stock_firmware() {
         let passed = cartbench!("test", &project, "--stock", "--deny-skips")
             .run()
             .exits(0);
-        assert!(!passed.stderr.contains("stock-"), "{}", passed.stderr);
+        let mut warnings = passed.stderr.lines().filter(|line| line.contains("stock-"));
+        assert!(
+            warnings.all(|line| line.contains("counter: main.lua") && line.contains("storage.get")),
+            "{}",
+            passed.stderr
+        );
         let passed = cartbench!(
             "test",
             &project,

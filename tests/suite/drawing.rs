@@ -1,4 +1,6 @@
-//! A cart that crashes the console only when it is drawn.
+//! What only drawing shows: a crash, or the traces that redrawing parts leaves.
+
+use cartbench_testkit::{Picture, Run, repository};
 
 use crate::{Project, results, text};
 
@@ -42,7 +44,7 @@ fn a_crash_that_no_picture_would_catch_fails_the_test_and_the_run() {
     let suite = "test('waits', function(t) t:wait(600) end)";
     let project = Project::new(&cart("", &flicker), suite);
     assert_fails_however_it_is_run(&project);
-    let run = cartbench_testkit::Run::run(&mut project.command("run . --headless --for 600ms"));
+    let run = project.command("run . --headless --for 600ms").run();
     run.exits(1).says("lvgl-heap-full");
 }
 
@@ -52,4 +54,52 @@ fn the_virtual_board_crashes_too() {
     let project = Project::new(&cart(HUGE, ""), SUITE);
     let run = project.test("--json --sim card.img --board-timeout 3s");
     assert!(text(&results(&run.exits(1))[0]["message"]).contains("went silent"));
+}
+
+const TRACES: &str = "tests/conformance/subtle/redraw-scrollbar-missing";
+const SNAPSHOT: &str = "a.snapshots/looks/later.png";
+
+fn with_traces() -> Project {
+    let cart = std::fs::read_to_string(repository(TRACES).join("main.lua")).unwrap();
+    Project::new(
+        &cart,
+        "test('looks', function(t) t:wait(500) t:screenshot('later', { timeout = 0 }) end)",
+    )
+}
+
+#[test]
+fn a_snapshot_is_the_frame_buffer_and_passes_on_a_board() {
+    let project = with_traces();
+    project.test("--update-snapshots").exits(0);
+    let recorded = Picture::open(&repository(TRACES).join("later.png"));
+    assert!(Picture::open(&project.path(SNAPSHOT)) == recorded);
+    #[cfg(all(unix, feature = "probe"))]
+    project.test("--sim card.img --deny-skips").exits(0);
+}
+
+#[test]
+fn only_an_older_snapshot_may_lack_the_traces() {
+    let project = with_traces();
+    let cart = project.read("main.lua");
+    // Made at once, the same widgets are drawn whole.
+    project.write("main.lua", cart.replace("timer.after(100, ", "pcall("));
+    project.test("--update-snapshots").exits(0);
+    project.write("main.lua", cart);
+    project.test("").exits(1);
+
+    project.write(SNAPSHOT, Picture::open(&project.path(SNAPSHOT)).to_png());
+    let passed = project.test("--json").exits(0);
+    assert!(
+        results(&passed)[0]
+            .to_string()
+            .contains("a board would fail it")
+    );
+    project.test("--update-snapshots").exits(0);
+    assert!(
+        !project
+            .test("--json")
+            .exits(0)
+            .stdout
+            .contains("a board would fail it")
+    );
 }

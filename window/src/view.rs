@@ -36,6 +36,8 @@ pub enum Command {
     Screenshot,
     ToggleGif,
     ToggleStock,
+    ToggleConsoleSpeed,
+    ToggleAreas,
     NewRecording,
     SaveSteps,
     SaveTest,
@@ -60,6 +62,10 @@ pub struct View {
     /// Why the newest sources are not the ones running.
     pub refusal: Option<ProblemRow>,
     pub problems: Vec<ProblemRow>,
+    /// Why the console would be slow.
+    pub slowness: Vec<ProblemRow>,
+    /// The areas of the last refresh, and when that was, if they are to be flashed.
+    pub redrawn: Option<(Vec<[i32; 4]>, Instant)>,
     pub widgets: Vec<WidgetRow>,
     pub saves: Vec<SavedValue>,
     pub samples: VecDeque<Sample>,
@@ -103,6 +109,8 @@ pub struct Status {
     pub speed: f32,
     pub uptime: Duration,
     pub is_stock: bool,
+    pub is_console_speed: bool,
+    pub flashes_areas: bool,
     pub is_watching: bool,
     pub is_recording_gif: bool,
 }
@@ -210,6 +218,8 @@ pub struct Sample {
     pub widget_heap: Budget,
     /// Of the costliest frame since the sample before.
     pub instructions: u64,
+    /// Likewise, at the console's speed.
+    pub frame_ms: f32,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -46,6 +46,7 @@ fn shell() -> Result<Shell> {
 }
 
 fn run_benchmarks(shell: &Shell) -> Result<()> {
+    let _release = shell.push_env("CARTBENCH_RELEASE", released::build_latest(shell)?);
     cmd!(shell, "cargo bench --bench * --no-run").run()?;
     println!("| What | cartbench | Peer or baseline | Goal | Met |\n|---|---|---|---|---|");
     Ok(cmd!(shell, "cargo bench --quiet --bench *").quiet().run()?)

@@ -12,8 +12,7 @@ mod tests;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use cartbench_emulator::{Console, Options, TICK_MS};
-use cartbench_support::console::FRAME_MS;
+use cartbench_emulator::{Console, Drawing, Options, TICK_MS};
 
 pub use elf::firmware_elf;
 use launch::Launcher;
@@ -28,8 +27,6 @@ const START_TIME: Duration = Duration::from_millis(40);
 const TICK: Duration = Duration::from_millis(TICK_MS);
 /// Time that the computer cannot keep up with is dropped beyond this, not caught up in a burst.
 const MAX_LAG: Duration = Duration::from_millis(50);
-/// A real console draws every frame, and may crash in one. Drawing them all would cost a core.
-const DRAWN_EVERY_MS: u64 = 250;
 const CHATTER_MS: u64 = 250;
 
 pub fn run(chip: &Chip, card: &mut Card) {
@@ -43,6 +40,9 @@ pub fn run(chip: &Chip, card: &mut Card) {
     };
     let mut options = Options::default();
     options.launcher = true;
+    // A probe may read the frame buffer at any time.
+    options.drawing = Drawing::EveryFrame;
+    options.console_speed = chip.options.console_speed;
     options.storage = chip.options.storage.clone();
     options.font = chip.options.font.clone();
     options.reduced_printf = chip.options.reduced_printf;
@@ -88,9 +88,6 @@ fn main_loop(chip: &Chip, console: &mut Console, mut launcher: Launcher) {
         due += TICK;
         if !console.is_frozen() {
             launcher.step(chip, console);
-        }
-        if console.now_ms().is_multiple_of(DRAWN_EVERY_MS) {
-            console.prepare_frame(console.now_ms() + FRAME_MS);
         }
         console.tick();
         let (faults, mut output) = (&chip.options.link_faults, Vec::new());

@@ -1,10 +1,10 @@
 -- `require` for a console that has none. The packer calls this chunk with the linked scripts.
-
----@type table<string, integer>, string[], boolean, (fun(env: table): function)[]
+-- Carts hold its line numbers, so moving a line changes the bytes that a project packs to.
+---@type table<string, integer>, string[], boolean, table<integer, fun(env: table): function>
 local numbers, files, wants_package, scripts = ...
 
 local env, error, setmetatable, type, gsub = _ENV, error, setmetatable, type, string.gsub
-local loaded = { _G = _G, coroutine = coroutine, math = math, string = string, table = table, utf8 = utf8 }
+local loaded = { _G = _G, coroutine = coroutine, math = math, string = string, table = table, utf8 = utf8 } ---@type table
 ---@type table<string, function>
 local preload = {}
 -- By script number, so that two spellings of one name share a module.

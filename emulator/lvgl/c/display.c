@@ -21,6 +21,8 @@ typedef struct {
   uint32_t event_count;
   struct { uint32_t widget, code; } events[MAX_EVENTS];
   uint64_t version;
+  bool finger_is_unread;
+  uint32_t touch_reads; /* those that found a finger */
 } tick_t;
 
 tick_t cartbench_tick;
@@ -67,11 +69,6 @@ lv_result_t cartbench_refresh_event(lv_display_t *target, lv_event_code_t code, 
   return LV_RESULT_OK;
 }
 
-/* Nothing on the console can be blurred, and the search costs a walk of all widgets per change. */
-void cartbench_skip_blur_search(lv_obj_t *root, lv_obj_tree_walk_cb_t visit, void *data) {
-  LV_UNUSED(root), LV_UNUSED(visit), LV_UNUSED(data);
-}
-
 /* When a refresh that draws nothing is due anyway, one more area would change nothing. */
 bool cartbench_wants_areas(lv_display_t *target) {
   bool is_settled = target->inv_p != 0 && !target->refr_timer->paused && !cartbench_has_unrendered;
@@ -83,12 +80,15 @@ bool cartbench_wants_areas(lv_display_t *target) {
 static uint32_t now(void) { return cartbench_tick.now; }
 
 static void flush(lv_display_t *flushed, const lv_area_t *area, uint8_t *pixels) {
-  LV_UNUSED(area), LV_UNUSED(pixels);
+  LV_UNUSED(pixels);
+  cartbench_note_area(area);
   lv_display_flush_ready(flushed);
 }
 
 static void read_finger(lv_indev_t *finger, lv_indev_data_t *data) {
   LV_UNUSED(finger);
+  cartbench_tick.finger_is_unread = false;
+  cartbench_tick.touch_reads += cartbench_tick.pressed;
   data->point = (lv_point_t){cartbench_tick.x, cartbench_tick.y};
   data->state = cartbench_tick.pressed ? LV_INDEV_STATE_PRESSED : LV_INDEV_STATE_RELEASED;
 }
@@ -144,7 +144,9 @@ static void refresh(lv_timer_t *timer) {
     display->inv_p = 0;
     stale = true;
   } else {
+    cartbench_begin_refresh();
     paint(cartbench_tick.drawing == DRAW_WHOLE);
+    cartbench_end_refresh();
   }
 }
 
@@ -155,17 +157,26 @@ static void run_timers(void) {
   if (cartbench_tick.drawing != DRAW_NOTHING && stale && !has_pending_changes()) paint(true);
 }
 
-/* A label's new text can need a second layout. Pending areas are put back,
-   so that the refresh timer behaves as if nobody had looked. */
-static void catch_up(void) {
-  for (int pass = 0; pass < 2; pass++) lv_obj_update_layout(display->act_scr);
+/* Draws out of turn. The pending areas are put back, so that the refresh timer behaves as if nobody
+   had looked, and the console is not charged. */
+static void paint_aside(bool whole) {
   lv_area_t areas[LV_INV_BUF_SIZE];
   uint32_t count = display->inv_p;
+  double cycles = cartbench_drawing.cycles;
   memcpy(areas, display->inv_areas, sizeof areas);
-  paint(true);
+  paint(whole);
   memcpy(display->inv_areas, areas, sizeof areas);
   display->inv_p = count;
+  cartbench_drawing.cycles = cycles;
 }
+
+/* A label's new text can need a second layout. */
+static void catch_up(void) {
+  for (int pass = 0; pass < 2; pass++) lv_obj_update_layout(display->act_scr);
+  paint_aside(false);
+}
+
+static void paint_whole(void) { paint_aside(true); }
 
 /* False if the console would have crashed, after which LVGL may only be closed. */
 static bool survive(void (*body)(void)) {
@@ -182,10 +193,13 @@ static bool survive(void (*body)(void)) {
 
 bool cartbench_run_timers(void) { return survive(run_timers); }
 bool cartbench_catch_up(void) { return !(stale || has_pending_changes()) || survive(catch_up); }
+bool cartbench_paint_whole(void) { return survive(paint_whole); }
 
 void cartbench_open(void *pixels, int32_t width, int32_t height, size_t heap_size) {
   cartbench_memory.limit = heap_size;
   cartbench_tick = (tick_t){0};
+  cartbench_drawing = (cartbench_drawing_t){0};
+  cartbench_set_prices(NULL);
   stale = true;
   relayouts = 0;
   lv_init();

@@ -20,7 +20,9 @@ mod hazard;
 mod picture;
 mod style;
 mod sys;
+mod vector;
 mod widget;
+mod work;
 
 use std::ptr;
 use std::rc::Rc;
@@ -32,6 +34,7 @@ pub use font::{Face, FontSize, Glyph};
 pub use picture::Picture;
 pub use style::{Align, Color, Flag, Kind, Number, Overflow, State, Touch};
 pub use widget::{Appearance, Editor};
+pub use work::Refresh;
 
 use self::hazard::{Hazard, Shape};
 
@@ -163,11 +166,23 @@ impl Lvgl {
     /// Sets the finger's state, clamped to the screen. LVGL reads it every 10 ms.
     pub fn set_finger(&mut self, x: i32, y: i32, pressed: bool) {
         let tick = self.tick();
+        tick.finger_is_unread = true;
         (tick.x, tick.y, tick.pressed) = (
             x.clamp(0, WIDTH as i32 - 1),
             y.clamp(0, HEIGHT as i32 - 1),
             pressed,
         );
+    }
+
+    /// Whether the finger is yet to be read since it was last set.
+    pub fn is_finger_unread(&self) -> bool {
+        // SAFETY: we own LVGL and its globals.
+        unsafe { sys::cartbench_tick.finger_is_unread }
+    }
+
+    /// How often the timers have just found a finger on the screen.
+    pub fn take_touch_reads(&mut self) -> u32 {
+        std::mem::take(&mut self.tick().touch_reads)
     }
 
     /// Moves the clock without running anything.
@@ -179,7 +194,8 @@ impl Lvgl {
     /// widgets that [listen](Editor::listen).
     pub fn run_timers(&mut self, now_ms: u32, drawing: Drawing) -> Vec<(Id, Touch)> {
         let tick = self.tick();
-        (tick.now, tick.drawing, tick.event_count) = (now_ms, drawing as u8, 0);
+        (tick.now, tick.drawing) = (now_ms, drawing as u8);
+        (tick.event_count, tick.touch_reads) = (0, 0);
         // SAFETY: we own LVGL, and it is intact.
         self.crashed = self.crashed || !unsafe { sys::cartbench_run_timers() };
         let (count, events) = (self.tick().event_count, self.tick().events);
@@ -196,10 +212,21 @@ impl Lvgl {
         events[..count as usize].iter().map(touch).collect()
     }
 
-    /// Draws the screen as it is now, laying out early what the next refresh would.
+    /// Lays out and draws early what the next refresh would; after skipped refreshes, everything.
     pub fn catch_up(&mut self) {
         // SAFETY: we own LVGL, and it is intact.
         self.crashed = self.crashed || !unsafe { sys::cartbench_catch_up() };
+    }
+
+    /// The screen as one redraw of all of it would give it. The frame buffer stays as it is.
+    pub fn whole_picture(&mut self) -> Vec<u8> {
+        self.catch_up();
+        let mut other = self.pixels().to_vec();
+        // SAFETY: we own LVGL, and it is intact.
+        self.crashed = self.crashed || !unsafe { sys::cartbench_paint_whole() };
+        let start = self.frame.as_ptr().align_offset(FRAME_ALIGNMENT);
+        self.frame[start..][..FRAME_BYTES].swap_with_slice(&mut other);
+        other
     }
 
     /// The frame buffer: B, G, R, A, top row first.
@@ -243,8 +270,9 @@ impl Lvgl {
 
     /// Whether drawing this screen might run out of heap or of time. Only drawing it tells.
     pub fn is_hazardous(&self) -> bool {
+        // SAFETY: we own LVGL and its globals.
         self.hazard
-            .exceeds(HEAP_SIZE.saturating_sub(self.heap().used))
+            .exceeds(unsafe { sys::cartbench_pool_largest() } as usize)
     }
 
     /// Whether the normal font shows this character as anything but a box.
@@ -312,6 +340,7 @@ impl Lvgl {
                 (ptr::null_mut(), slot.generation + 1, None);
             self.free_slots.push(id.index);
         }
+        self.count_widgets();
         doomed
     }
 
@@ -326,6 +355,7 @@ impl Lvgl {
             });
             self.slots.len() as u32 - 1
         });
+        self.count_widgets();
         // SAFETY: the parent is null or live.
         let object = unsafe { sys::cartbench_create(parent, kind as _, index) };
         let slot = &mut self.slots[index as usize];

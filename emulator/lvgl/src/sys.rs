@@ -26,6 +26,33 @@ pub struct Tick {
     /// A widget's index, and 1 for pressed, 2 for released or 3 for clicked.
     pub events: [[u32; 2]; 16],
     pub version: u64,
+    pub finger_is_unread: bool,
+    pub touch_reads: u32,
+}
+
+#[repr(C)]
+pub struct Work {
+    pub prices: *const f64,
+    pub cycles: f64,
+    pub widgets: u32,
+    pub area_count: u32,
+    pub areas: [Area; 32],
+    pub scaling: Culprit,
+    pub shadow: Culprit,
+}
+
+#[repr(C)]
+pub struct Area {
+    /// Left, top, right and bottom, all included.
+    pub corners: [i32; 4],
+    pub cycles: f64,
+}
+
+#[repr(C)]
+pub struct Culprit {
+    pub cycles: f64,
+    pub most: f64,
+    pub widget: u32,
 }
 
 #[repr(C)]
@@ -46,11 +73,15 @@ pub type FindGlyph = unsafe extern "C" fn(*mut c_void, u32, *mut RawGlyph) -> bo
 unsafe extern "C" {
     pub static mut cartbench_memory: Memory;
     pub static mut cartbench_tick: Tick;
+    pub static mut cartbench_drawing: Work;
 
     pub fn cartbench_open(pixels: *mut u8, width: i32, height: i32, heap_size: usize);
     pub fn cartbench_close();
     pub fn cartbench_run_timers() -> bool;
     pub fn cartbench_catch_up() -> bool;
+    pub fn cartbench_paint_whole() -> bool;
+    pub fn cartbench_pool_largest() -> u32;
+    pub fn cartbench_set_prices(prices: *const f64);
 
     pub fn cartbench_use_montserrat(size: c_int);
     pub fn cartbench_install_font(

@@ -23,6 +23,21 @@ pub fn lvgl() -> io::Result<PathBuf> {
     Ok(package("lightvgl-sys", "9.5.5")?.join("vendor/lvgl"))
 }
 
+/// A file, text that occurs in it exactly once, and the new text, in which `$` is the old.
+pub type Patch = (&'static str, &'static str, &'static str);
+
+/// A file's text with its patches.
+///
+/// # Panics
+/// If a patch does not find its text exactly once.
+pub fn patched(file: &str, mut text: String, patches: &[&[Patch]]) -> String {
+    for (_, old, new) in patches.concat().into_iter().filter(|patch| patch.0 == file) {
+        assert_eq!(text.matches(old).count(), 1, "{old:?} in {file}");
+        text = text.replace(old, &new.replace('$', old));
+    }
+    text
+}
+
 fn package(name: &str, version: &str) -> io::Result<PathBuf> {
     match already_unpacked(&format!("{name}-{version}")) {
         Some(folder) => Ok(folder),

@@ -8,12 +8,14 @@ use cartbench_cart::console::{Resource, path_fault};
 use cartbench_lua::{Call, Given, Value};
 use cartbench_lvgl::Picture;
 use cartbench_support::console::LARGEST_DATA;
+use cartbench_support::costs::CARD_BYTES_PER_MS;
 
 use super::{App, Failure, HandleKind, Reply, give};
 use crate::device::{lossy, until_nul};
 
 pub const ARENA_SIZE: usize = 0x199_B000;
 pub const ARENA_ALIGNMENT: usize = 32;
+const HANDLE_BYTES: u8 = 36;
 const IMAGE_KIND: u8 = 1;
 const BGRA_FORMAT: u8 = 1;
 const NO_INDEX: &str = "cart resource index is unavailable";
@@ -42,6 +44,10 @@ impl Assets {
 
     pub fn arena_used(&self) -> usize {
         self.arena_used
+    }
+
+    pub fn empty_arena(&mut self) {
+        self.arena_used = 0;
     }
 
     /// Takes bytes from the arena, which never gets them back.
@@ -89,6 +95,10 @@ impl Assets {
 
 fn read(app: &App, image: &Image, resource: &Resource) -> Option<Vec<u8>> {
     let bytes = image[resource.range.clone()].to_vec();
+    let rate =
+        CARD_BYTES_PER_MS[usize::from(!resource.range.start.is_multiple_of(ARENA_ALIGNMENT))];
+    app.device
+        .metered(|meter| meter.timeline.wait(bytes.len() as f64 / rate));
     (app.device.card.borrow().is_some() && !app.device.check_card(image)).then_some(bytes)
 }
 
@@ -169,7 +179,7 @@ pub fn image(app: &App, call: &Call) -> Reply {
     }
     let handle = app.next_handle(HandleKind::Asset);
     // Never released: the console holds every asset handle until the cart ends.
-    let anchor = call.new_handle(handle)?;
+    let anchor = call.new_sized_handle(handle, HANDLE_BYTES)?;
     app.assets.borrow_mut().handles.insert(handle.id, loaded);
     give(call, Given::Anchored(&anchor))
 }

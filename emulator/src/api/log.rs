@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use crate::stock::LOG_STACK;
 use cartbench_lua::{Call, Quirk, Value};
+use cartbench_support::costs::UART_BYTE_MS;
 
 use super::{App, Reply, give_true};
 use crate::device::{MESSAGE_LENGTH, until_nul};
@@ -145,6 +146,8 @@ pub fn print(app: &App, call: &Call) -> Reply {
         call.display(number, |text| {
             app.device.print(if number > 1 { b"\t" } else { b"" });
             app.device.print(text);
+            app.device
+                .wait(call, UART_BYTE_MS * (text.len() + 1) as f64);
             // A line is an event, which takes more memory than a byte.
             length = text.len() + 16 * text.iter().filter(|&&byte| byte == b'\n').count();
         })?;

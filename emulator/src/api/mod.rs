@@ -15,9 +15,11 @@ use std::borrow::Cow;
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
+use crate::speed::Part;
 use cartbench_lua::{
     Call, Given, Handle, Location, Machine, Natives, Quirk, Raised, Reaction, Value, mlua,
 };
+use cartbench_support::costs;
 
 use crate::device::{Device, cut, lossy};
 use crate::diagnostic;
@@ -86,7 +88,7 @@ impl HandleKind {
 pub const FUNCTIONS: &[(&str, Function)] = &[
     ("print", log::print),
     ("__newindex", |_, call| Err(call.raise(c"CartDesk core modules are read-only").into())),
-    ("__gc", finalize),
+    ("__gc", finalize_widget), ("__gc", finalize_asset), ("__gc", finalize_timer),
     ("ui.root", ui::root), ("ui.patch", ui::patch), ("ui.delete", ui::delete),
     ("ui.container", ui::container), ("ui.label", ui::label), ("ui.button", ui::button), ("ui.image", ui::image),
     ("assets.exists", assets::exists), ("assets.data", assets::data), ("assets.image", assets::image),
@@ -156,6 +158,26 @@ impl App {
         }
     }
 
+    /// What a call costs the console, beyond what the function itself has charged.
+    fn charge(&self, name: &str, call: &Call) {
+        let (part, cycles) = match name {
+            "ui.container" | "ui.label" => (Part::Ui, costs::CREATE),
+            "ui.button" | "ui.image" => (Part::Ui, costs::CREATE_LARGE),
+            "ui.patch" => (Part::Ui, costs::PATCH),
+            "ui.delete" => (Part::Ui, costs::DELETE),
+            "print" => (Part::Lua, costs::PRINT),
+            _ if name.starts_with("log.") => (Part::Lua, costs::LOG),
+            _ if name.starts_with("storage.") => (Part::Lua, costs::STORAGE),
+            _ => (Part::Lua, costs::MEDIUM_FUNCTION),
+        };
+        let in_lvgl = self.device.lvgl.borrow_mut().take_cycles();
+        self.device.charge(call, part, cycles + in_lvgl);
+        if in_lvgl > 0.0 {
+            self.device
+                .metered(|meter| meter.blame_change(call.location()));
+        }
+    }
+
     fn next_handle(&self, kind: HandleKind) -> Handle {
         self.last_handle.update(|id| id.wrapping_add(1));
         Handle {
@@ -168,7 +190,12 @@ impl App {
 impl Natives for App {
     fn call(&self, id: usize, call: &Call) -> Result<usize, Raised> {
         let (name, function) = FUNCTIONS[id];
+        self.device
+            .metered(|meter| meter.spend_in_lua(call.take_cycles()));
         let reply = function(self, call);
+        if self.device.meter.borrow().is_some() {
+            self.charge(name, call);
+        }
         if self.device.is_frozen.get() || self.device.check_lvgl(|| call.location()) {
             call.halt();
             return Ok(0);
@@ -227,12 +254,13 @@ pub fn install(machine: &mut Machine) -> mlua::Result<()> {
     let natives: Vec<_> = (0..FUNCTIONS.len())
         .map(|id| machine.native(id))
         .collect::<Result<_, _>>()?;
-    let [print, read_only, finalizer, members @ ..] = &natives[..] else {
-        unreachable!("the table starts with these three");
+    let [print, read_only, others @ ..] = &natives[..] else {
+        unreachable!("the table starts with these");
     };
+    let (finalizers, members) = others.split_at(HANDLE_NAMES.len());
     let lua = machine.lua();
     lua.globals().set("print", print)?;
-    for (kind, name) in (0..).zip(HANDLE_NAMES) {
+    for ((kind, name), finalizer) in (0..).zip(HANDLE_NAMES).zip(finalizers) {
         let metatable = lua.create_table_from([("__name", name)])?;
         metatable.set("__gc", finalizer)?;
         machine.define_handle(kind, metatable)?;
@@ -268,16 +296,25 @@ fn with_metatable(lua: &mlua::Lua, metatable: mlua::Table) -> mlua::Result<mlua:
     Ok(table)
 }
 
-/// Live handles are anchored, so this finds one only when a script calls it by hand.
-fn finalize(app: &App, call: &Call) -> Reply {
-    let value = call.argument(1);
-    if let Some(id) = HandleKind::Widget.of(value) {
-        ui::destroy(app, call, id);
-    } else if let Some(id) = HandleKind::Timer.of(value) {
-        timer::destroy(app, call, id);
-    } else if let Some(id) = HandleKind::Asset.of(value) {
-        app.assets.borrow_mut().kill_handle(id);
-    }
+// Live handles are anchored, so these three find one only when a script calls them by hand.
+fn finalize_widget(app: &App, call: &Call) -> Reply {
+    HandleKind::Widget
+        .of(call.argument(1))
+        .inspect(|&id| ui::destroy(app, call, id));
+    Ok(0)
+}
+
+fn finalize_asset(app: &App, call: &Call) -> Reply {
+    HandleKind::Asset
+        .of(call.argument(1))
+        .inspect(|&id| app.assets.borrow_mut().kill_handle(id));
+    Ok(0)
+}
+
+fn finalize_timer(app: &App, call: &Call) -> Reply {
+    HandleKind::Timer
+        .of(call.argument(1))
+        .inspect(|&id| timer::destroy(app, call, id));
     Ok(0)
 }
 

@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 
 use cartbench_lua::{Call, Given, Location, Value};
+use cartbench_support::costs::COMMIT_MS;
 
 use super::{App, Failure, Reply, give, give_true, no_arguments};
 use crate::device::lossy;
@@ -36,9 +37,11 @@ pub fn load(app: &App) {
 }
 
 pub fn write_commit(app: &App) {
-    if let Some((file, location)) = app.saves.borrow_mut().commit.take()
-        && let Err(error) = app.device.storage.set_file(app.cart_id.get(), &file)
-    {
+    let Some((file, location)) = app.saves.borrow_mut().commit.take() else {
+        return;
+    };
+    app.device.metered(|meter| meter.timeline.wait(COMMIT_MS));
+    if let Err(error) = app.device.storage.set_file(app.cart_id.get(), &file) {
         app.device
             .report(STORAGE_UNWRITABLE, location, error.to_string());
     }

@@ -5,6 +5,7 @@ use cartbench_lua::{Anchor, Call, Given, Machine, Stop, Value};
 use super::{App, Failure, HandleKind, Reply, give, give_true, no_arguments};
 
 const MAX_TIMERS: usize = 32;
+const HANDLE_BYTES: u8 = 56;
 const MAX_FIRED_PER_STEP: usize = 8;
 const INTERVALS: std::ops::RangeInclusive<i64> = 5..=86_400_000;
 
@@ -48,9 +49,9 @@ impl Timers {
 }
 
 /// The first part of a Lua step.
-pub fn fire_due(app: &App, machine: &Machine) -> Result<(), Stop> {
+pub fn fire_due(app: &App, machine: &Machine, now: u64) -> Result<(), Stop> {
     for _ in 0..MAX_FIRED_PER_STEP {
-        let Some((id, function)) = app.timers.borrow_mut().take_due(app.device.now.get()) else {
+        let Some((id, function)) = app.timers.borrow_mut().take_due(now) else {
             break;
         };
         machine.call(&function, &[], c"timer callback failed")?;
@@ -126,7 +127,10 @@ fn create(app: &App, call: &Call, repeats: bool, usage: &'static str) -> Reply {
         return Err("application timer limit reached".into());
     }
     let (id, ms) = (app.next_handle(HandleKind::Timer), ms as u64);
-    let (handle, function) = (call.new_handle(id)?, Some(call.anchor(function)?));
+    let (handle, function) = (
+        call.new_sized_handle(id, HANDLE_BYTES)?,
+        Some(call.anchor(function)?),
+    );
     let reply = give(call, Given::Anchored(&handle));
     let (deadline, period) = (Some(app.device.now.get() + ms), repeats.then_some(ms));
     app.timers.borrow_mut().0.push(Timer {

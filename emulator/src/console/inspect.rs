@@ -13,20 +13,33 @@ use crate::options::{Drawing, Stats};
 use crate::widgets::{self, Widget, WidgetKey};
 
 impl Console {
-    /// The screen. Under [`Drawing::OnDemand`] it is drawn now, with whatever the last Lua step
-    /// changed, which the console would show up to 10 ms later.
+    /// The screen. Under [`Drawing::EveryFrame`], and at a prepared time, it is what the console's
+    /// frame buffer holds. Otherwise it is as [`next_frame`](Self::next_frame) gives it.
     pub fn frame(&mut self) -> Frame<'_> {
-        let now = self.now_ms();
-        let is_drawn = self.drawing == Drawing::EveryFrame || self.exact_frame_at == Some(now);
+        let is_drawn =
+            self.drawing == Drawing::EveryFrame || self.exact_frame_at == Some(self.now_ms);
         if !is_drawn || self.frame_version() == 0 {
-            self.device.lvgl.borrow_mut().catch_up();
-            self.device.check_lvgl(|| None);
+            return self.next_frame();
         }
         Frame(Ref::map(self.device.lvgl.borrow(), Lvgl::pixels))
     }
 
-    /// Announces a call of [`frame`](Self::frame) at this uptime, at least 10 ms ahead. That frame
-    /// is then exactly what the last tick left on the console's screen.
+    /// The screen with whatever the last Lua step changed, which the console would show up to
+    /// 10 ms later. If refreshes were skipped, all of it is drawn afresh, which lacks the traces
+    /// that redrawing parts leaves.
+    pub fn next_frame(&mut self) -> Frame<'_> {
+        self.device.lvgl.borrow_mut().catch_up();
+        self.device.check_lvgl(|| None);
+        Frame(Ref::map(self.device.lvgl.borrow(), Lvgl::pixels))
+    }
+
+    /// The B, G, R, A pixels of the screen without those traces.
+    pub fn clean_frame(&mut self) -> Vec<u8> {
+        self.device.lvgl.borrow_mut().whole_picture()
+    }
+
+    /// Announces a call of [`frame`](Self::frame) at this uptime. Every refresh until then is
+    /// drawn, so if none was skipped before, that frame is exactly what the console's would be.
     pub fn prepare_frame(&mut self, at_ms: u64) {
         self.exact_frame_at = Some(at_ms);
     }

@@ -1,14 +1,16 @@
 //! The console's main loop and its state machine.
 
 mod inspect;
+mod pace;
 
 use std::cell::RefCell;
 use std::rc::Rc;
 
+use crate::speed::Part;
 use cartbench_cart::Image;
 use cartbench_lua::Settings;
 use cartbench_lvgl::{self as lvgl, Id, Lvgl, Touch};
-use cartbench_support::console::FRAME_MS;
+use cartbench_support::costs::MAIN_LOOP;
 use cartbench_support::{Problem, codes};
 
 use crate::api::system::Request;
@@ -46,6 +48,10 @@ pub struct Console {
     launcher: Launcher,
     device: Rc<Device>,
     settings: Settings,
+    /// The uptime of the next tick. While work takes time, the device's own clock runs ahead of it.
+    now_ms: u64,
+    /// What the last tick redrew.
+    redrawn: Vec<[i32; 4]>,
     drawing: Drawing,
     state: State,
     reported_state: State,
@@ -80,7 +86,7 @@ impl Console {
     fn boot(lvgl: Lvgl, card: Option<Image>, options: Options) -> Self {
         let mut console = Self {
             launch: None,
-            launcher: Launcher::new(options.launcher),
+            launcher: Launcher::new(),
             device: Rc::new(Device::new(lvgl, card, &options)),
             settings: Settings {
                 seed: options.seed,
@@ -89,6 +95,8 @@ impl Console {
                 trace: options.trace.then(Rc::<RefCell<_>>::default),
                 reduced_printf: options.reduced_printf,
             },
+            now_ms: 0,
+            redrawn: Vec::new(),
             drawing: options.drawing,
             state: State::Idle,
             reported_state: State::Idle,
@@ -100,6 +108,7 @@ impl Console {
             exit_check: (0, 0),
             stats: Stats::default(),
         };
+        console.set_console_speed(options.console_speed);
         if options.launcher {
             console.launcher.show(&console.device);
         } else {
@@ -110,7 +119,7 @@ impl Console {
 
     /// The uptime of the next tick.
     pub fn now_ms(&self) -> u64 {
-        self.device.now.get()
+        self.now_ms
     }
 
     /// Runs ticks until this much more time has passed.
@@ -118,9 +127,17 @@ impl Console {
         (0..ms.div_ceil(TICK_MS)).for_each(|_| self.tick());
     }
 
-    /// Runs one iteration of the main loop.
+    /// Lets 5 ms pass: one iteration of the main loop, unless an earlier one is still taking time.
     pub fn tick(&mut self) {
-        let now = self.now_ms();
+        self.now_ms += TICK_MS;
+        self.redrawn.clear();
+        while self.device.now.get() < self.now_ms {
+            self.run_iteration();
+        }
+    }
+
+    fn run_iteration(&mut self) {
+        let now = self.device.now.get();
         if !self.is_frozen() {
             self.iterate(now);
             self.device.drain_log();
@@ -136,22 +153,23 @@ impl Console {
             }
         }
         self.device.now.set(now + TICK_MS);
-        self.device
-            .lvgl
-            .borrow_mut()
-            .set_clock((now + TICK_MS) as u32);
+        self.device.metered(|meter| {
+            meter.spend(Part::Other, MAIN_LOOP);
+            meter.timeline.end_iteration();
+        });
+        let next = self.device.now.get();
+        self.device.lvgl.borrow_mut().set_clock(next as u32);
     }
 
     fn iterate(&mut self, now: u64) {
         if self.launcher.poll_card(&self.device) {
             return;
         }
-        let drawing = match self.exact_frame_at {
-            Some(due) if (now + 1..=now + FRAME_MS).contains(&due) => lvgl::Drawing::Whole,
-            _ if self.drawing == Drawing::EveryFrame => lvgl::Drawing::Areas,
+        let drawing = match self.draws_at(now) {
+            true => lvgl::Drawing::Areas,
             // A frame that would crash the console must not be skipped.
-            _ if self.device.lvgl.borrow().is_hazardous() => lvgl::Drawing::Whole,
-            _ => lvgl::Drawing::Nothing,
+            false if self.device.lvgl.borrow().is_hazardous() => lvgl::Drawing::Areas,
+            false => lvgl::Drawing::Nothing,
         };
         let touches = self
             .device
@@ -161,11 +179,14 @@ impl Console {
         if self.device.check_lvgl(|| None) {
             return;
         }
+        if drawing != lvgl::Drawing::Nothing {
+            self.follow_refresh();
+        }
         for (widget, touch) in touches {
             self.touched(widget, touch);
         }
         self.check_exit(now);
-        self.advance(now);
+        self.advance(self.device.now.get());
         if self.is_frozen() {
             return;
         }
@@ -176,6 +197,14 @@ impl Console {
         if let Some(launch) = &self.launch {
             storage::write_commit(&launch.app);
         }
+    }
+
+    /// The console redraws only what changed, and that leaves traces. So a frame is exact only if
+    /// every refresh before it was drawn.
+    fn draws_at(&self, ms: u64) -> bool {
+        self.drawing == Drawing::EveryFrame
+            || self.exact_frame_at.is_some_and(|due| ms < due)
+            || self.device.meter.borrow().is_some()
     }
 
     fn touched(&mut self, widget: Id, touch: Touch) {

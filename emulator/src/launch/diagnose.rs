@@ -10,9 +10,17 @@ use crate::diagnostic;
 /// The one culprit whose error does not end the cart.
 pub const FINAL: &str = "final";
 
+const NO_MESSAGE: &str = "(no error message)";
+
 /// Gives the diagnostic for a stop, and returns the error unless the console has frozen.
 pub fn explain(device: &Device, stop: Stop, culprit: &str) -> Option<ScriptError> {
     let error = match stop {
+        // Recorded: at the top level and in `final`, a value that has no text gets no traceback.
+        Stop::Error(error) if error.report.is_empty() => ScriptError {
+            message: NO_MESSAGE.into(),
+            report: NO_MESSAGE.into(),
+            ..error
+        },
         Stop::Error(error) => error,
         Stop::Halted(halt) => {
             report_halt(device, halt, culprit);

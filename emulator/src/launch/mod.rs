@@ -5,9 +5,11 @@ mod diagnose;
 use std::ffi::CString;
 use std::rc::Rc;
 
+use crate::speed::{Meter, Part};
 use crate::stock::PROMPT_FILE;
 use cartbench_cart::console::{self, CART_PATH, Code, NoEntry};
 use cartbench_lua::{Anchor, Given, HEAP_ADDRESS, HEAP_SIZE, HeapUse, Machine, Settings, Stop};
+use cartbench_support::costs;
 
 pub use self::diagnose::report_if_unlisted;
 use self::diagnose::{FINAL, explain, report_halt, report_index, report_older_api};
@@ -17,7 +19,6 @@ use crate::device::{Device, cut, lossy};
 use crate::diagnostic;
 use crate::event::{CartError, HEAP_TAG, Level, Stage};
 use crate::scheduler::Scheduler;
-use crate::storage::file::MAX_PAYLOAD;
 
 const LOAD_FAILED: &str = "Cart ENTRY load failed";
 
@@ -69,6 +70,11 @@ impl Launch {
         };
         let mut machine = Machine::new(&settings, app.clone());
         api::install(&mut machine).expect("an empty heap has room for the API");
+        machine.set_priced(device.meter.borrow().is_some());
+        device.metered(|meter| {
+            meter.begin_launch();
+            meter.timeline.wait(costs::LAUNCH_MS);
+        });
         log_heap(device, machine.heap().used, machine.heap());
         Self {
             app,
@@ -145,12 +151,12 @@ impl Launch {
             }
         }
         if app.cart_id.get() != 0 {
-            self.machine.reserve(MAX_PAYLOAD);
             storage::load(&app);
         }
         let machine = &self.machine;
         machine.begin_turn();
-        machine.call(&chunk, &[], c"(no error message)")?;
+        machine.call_plainly(&chunk, &[])?;
+        self.charge();
         let scheduler = Scheduler::new(machine, app.device.now.get())?;
         machine.with_stack(|call| {
             call.release(chunk);
@@ -180,11 +186,15 @@ impl Launch {
 
     /// Runs a Lua step. Returns the error that ends the cart, if any.
     pub fn step(&mut self) -> Option<CartError> {
-        let (app, scheduler) = (&self.app, self.scheduler.as_mut()?);
+        let (app, scheduler) = (&Rc::clone(&self.app), self.scheduler.as_mut()?);
         self.machine.begin_turn();
+        app.device.metered(Meter::begin_frame);
         app.has_owner.set(true);
         let stepped = scheduler.step(app, &self.machine);
         app.has_owner.set(false);
+        app.device
+            .metered(|meter| meter.spend(Part::Lua, costs::LUA_STEP));
+        self.charge();
 
         let (stage, stop) = stepped.err()?;
         let error = explain(
@@ -212,6 +222,10 @@ impl Launch {
             [kept, b": callback failed"].concat(),
         );
         self.clear_away("an error in the same frame cancelled it");
+        // Recorded: after a timer's error, a suspended callback stays open until the cart is left.
+        if stage != Stage::Timer {
+            self.close_callback();
+        }
         Some(CartError {
             stage,
             message: kept.to_vec(),
@@ -225,18 +239,14 @@ impl Launch {
         // While a request stands, `system.restart_app` is rejected.
         app.request.set(Some(Request::Exit));
         machine.begin_turn();
-        let finished = self.scheduler.as_mut().map(|scheduler| {
-            scheduler
-                .abandon(machine)
-                .map_err(|stop| (stop, "a __close function"))?;
-            app.ui.borrow_mut().inputs.clear();
-            app.has_owner.set(true);
-            scheduler.finish(machine).map_err(|stop| (stop, FINAL))
-        });
+        self.close_callback();
+        app.ui.borrow_mut().inputs.clear();
+        app.has_owner.set(true);
+        let finished = self.scheduler.as_ref().map(|it| it.finish(machine));
         app.has_owner.set(false);
         if let Some(error) = finished
             .and_then(Result::err)
-            .and_then(|(stop, culprit)| explain(&app.device, stop, culprit))
+            .and_then(|stop| explain(&app.device, stop, FINAL))
         {
             app.device.log(Level::Error, &app.id(), error.report);
         }
@@ -244,12 +254,30 @@ impl Launch {
             return self.machine.heap();
         }
         self.clear_away("the console cancels a commit in final");
+        app.assets.borrow_mut().empty_arena();
         let (heap, halt) = self.machine.close();
         match halt {
             Some(halt) => report_halt(&app.device, halt, "a __gc function"),
             None => log_heap(&app.device, 0, heap),
         }
         heap
+    }
+
+    /// Closes the variables of a callback that has failed or is suspended.
+    fn close_callback(&self) {
+        if let Err(stop) = self.machine.abandon() {
+            explain(&self.app.device, stop, "a __close function");
+        }
+    }
+
+    /// Lets the time pass that Lua has taken since it last called the API.
+    fn charge(&self) {
+        self.app.device.metered(|meter| {
+            meter.spend_in_lua(self.machine.take_cycles());
+            for (location, cycles) in self.machine.take_allocations() {
+                meter.blame_allocation(location, cycles);
+            }
+        });
     }
 
     fn clear_away(&mut self, commit_lost_because: &str) {

@@ -15,8 +15,10 @@ use crate::launch::report_if_unlisted;
 use page::{Page, Target};
 
 const ICON_SIDE: u16 = 200;
-/// The card is probed 150 ms after the page first appears; header and icon each take a tick.
+/// The card is first probed 150 ms after boot; header and icon each take a tick.
 const FIRST_PROBE_MS: u64 = 160;
+/// Or so long after the page appears, if that is later.
+const PAGE_PROBE_MS: u64 = 15;
 const PROBE_PERIOD_MS: u64 = 1000;
 
 /// What a slot keeps of a cart.
@@ -101,9 +103,9 @@ fn size_text(bytes: u64) -> String {
 }
 
 impl Launcher {
-    /// Recorded: a console that boots to the launcher loses one tick, after which LVGL reads the
-    /// finger at 5, 15, 25 ms. Assumed: that is the tick in which it caches the icon.
-    pub fn new(boots_here: bool) -> Self {
+    /// Recorded: caching an icon loses one tick, after which a console that has booted to the
+    /// launcher reads the finger at 5, 15, 25 ms.
+    pub fn new() -> Self {
         Self {
             slots: Vec::new(),
             inserted: None,
@@ -111,7 +113,7 @@ impl Launcher {
             was_tapped: false,
             page: None,
             next_probe: None,
-            waits_for_flash: boots_here,
+            waits_for_flash: true,
         }
     }
 
@@ -122,7 +124,7 @@ impl Launcher {
                 .collect();
         }
         self.next_probe
-            .get_or_insert(device.now.get() + FIRST_PROBE_MS);
+            .get_or_insert(FIRST_PROBE_MS.max(device.now.get() + PAGE_PROBE_MS));
         (self.selection, self.was_tapped) = (Selection::Slot(0), false);
         self.page = Page::build(&mut device.lvgl.borrow_mut(), &self.slots);
         self.update_page(device);

@@ -104,6 +104,21 @@ impl Player {
         self.console.frame()
     }
 
+    /// As [`Console::next_frame`].
+    pub fn next_frame(&mut self) -> Frame<'_> {
+        self.console.next_frame()
+    }
+
+    /// As [`Console::clean_frame`].
+    pub fn clean_frame(&mut self) -> Vec<u8> {
+        self.console.clean_frame()
+    }
+
+    /// As [`Console::set_console_speed`]. It is not recorded.
+    pub fn set_console_speed(&mut self, is_on: bool) {
+        self.console.set_console_speed(is_on);
+    }
+
     /// Counts a warning from outside the console, such as one from packing, among the run's own.
     pub fn warn(&mut self, warning: impl Into<Problem>) {
         let warning = warning.into();
@@ -188,7 +203,7 @@ impl Player {
     /// Draws the last frame, writes the trace and judges the run. Take the events once more.
     pub fn finish(&mut self) -> Verdict {
         // One frame shows whether the console could draw what the cart has built.
-        self.console.frame();
+        self.console.next_frame();
         self.console.check_card();
         self.collect();
         let trace_problem = self.trace.take().and_then(|(path, file)| {

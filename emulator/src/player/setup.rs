@@ -52,6 +52,7 @@ impl Setup {
                 Step::Seed(seed) => self.options.seed = *seed,
                 Step::Launcher => self.options.launcher = true,
                 Step::Stock => self.options.reduced_printf = true,
+                Step::ConsoleSpeed => self.options.console_speed = true,
                 Step::Font(path) if !has_font => {
                     missing = self.use_font(&folder.join(path), false).err();
                 }
@@ -89,6 +90,7 @@ impl Setup {
             (*seed != 0).then_some(Step::Seed(*seed)),
             launcher.then_some(Step::Launcher),
             self.options.reduced_printf.then_some(Step::Stock),
+            self.options.console_speed.then_some(Step::ConsoleSpeed),
             self.font_step.clone(),
             cart_id.and_then(|id| Some(Step::Saved(id, storage.file(id)?))),
         ];

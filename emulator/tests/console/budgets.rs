@@ -4,35 +4,68 @@ use cartbench_emulator::{Drawing, Options};
 
 use crate::{Bench, cart};
 
-/// The counts are those at which a 32-bit build of the firmware crashed.
+/// The counts are the most that a 32-bit build of the firmware survived.
 #[test]
-fn lvgl_runs_out_soon_after_the_console_would() {
-    for (kind, console_count) in [
-        ("button", 440),
-        ("label", 820),
-        ("image", 990),
-        ("container", 1110),
+fn lvgl_runs_out_where_the_console_does() {
+    let many = |call| format!("for i = 1, 9999 do {call} print(i) end");
+    let text =
+        |bytes| format!("ui.label({{ hidden = true, text = ('abc\\n'):rep({bytes} // 4) }})");
+    let holes = |count, bytes| {
+        let label = text(bytes);
+        format!(
+            "local all = {{}} for i = 1, {count} do all[i] = {label} end
+                 for i = 1, {count}, 2 do ui.delete(all[i]) end "
+        )
+    };
+    let larger = many(format!("ui.delete({})", text("i * 1000")));
+    let growing = "ui.patch(story, { text = ('abc\\n'):rep(125 * i) })
+                   ui.label({ text = 'row', hidden = true }) coroutine.yield()";
+    for (pattern, body, console_count) in [
+        ("buttons", many("ui.button({})".into()), 439),
+        ("labels", many("ui.label({})".into()), 817),
+        (
+            "images",
+            many("ui.image({ src = 'assets/flag.png' })".into()),
+            991,
+        ),
+        ("containers", many("ui.container({})".into()), 1110),
+        ("one text", larger.clone(), 237),
+        (
+            "texts among holes",
+            holes(200, "800") + &many(text("2000")),
+            21,
+        ),
+        ("one text among holes", holes(700, "4") + &larger, 37),
+        (
+            "a growing text",
+            format!("local story = {} {}", text("4"), many(growing.into())),
+            143,
+        ),
     ] {
-        let properties = if kind == "image" {
-            "src = 'assets/flag.png'"
-        } else {
-            ""
-        };
-        let making = |count| {
-            Bench::of(&format!(
-                "function init() for i = 1, {count} do ui.{kind}({{ {properties} }}) print(i) end end"
-            ))
-        };
-        let mut fitting = making(console_count);
-        fitting.console.frame();
-        assert_eq!(fitting.codes(), [""; 0]);
-        drop(fitting);
-
-        let bench = making(9999);
+        let mut bench = Bench::of(&format!("function init() {body} end"));
+        bench.wait(4000);
         let count = bench.printed().len();
-        println!("{kind}: {count} for {console_count}");
-        assert!(count < console_count * 106 / 100, "{kind}: {count}");
+        println!("{pattern}: {count} for {console_count}");
+        assert!(
+            count.abs_diff(console_count) * 20 <= console_count,
+            "{pattern}: {count}"
+        );
         assert_eq!(bench.codes(), ["lvgl-heap-full"]);
+    }
+}
+
+#[test]
+fn a_nearly_full_lvgl_heap_has_no_room_to_stretch_an_image() {
+    for (buttons, codes) in [(400, vec![]), (420, vec!["lvgl-heap-full"])] {
+        let bench = Bench::of(&format!(
+            "function init()
+               for _ = 1, {buttons} do ui.button({{ hidden = true }}) end
+               ui.image({{ src = 'assets/flag.png', rect = {{ 0, 0, 800, 480 }} }})
+             end"
+        ));
+        let mut found = bench.codes();
+        found.retain(|code| *code != "exit-covered");
+        assert_eq!(found, codes);
     }
 }
 

@@ -24,7 +24,7 @@ function on_input(self, input, action)
     return
   end
   if input == "known" then
-    log.info("记住了", deck.current().word)
+    log.info("记住了", assert(deck.current()).word)
     deck.mark_known()
   elseif input == "later" then
     deck.postpone()

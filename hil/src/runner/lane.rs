@@ -141,6 +141,7 @@ impl<'a> Lane<'a> {
             seed: settings.seed.wrapping_add(seeds_used),
             font: settings.font.clone(),
             stock: settings.stock,
+            console_speed: settings.console_speed,
             step_timeout_ms: settings
                 .step_timeout
                 .as_millis()

@@ -12,6 +12,7 @@ use crate::session::{Ended, Session, SnapshotOptions, StepFailure, StepResult, W
 /// The console reads the finger every 10 ms, and could miss a shorter tap.
 const SHORTEST_HOLD_MS: u32 = 20;
 const DEFAULT_DRAG_MS: u32 = 200;
+const DEFAULT_FPS_MS: u32 = 2000;
 const LEVELS: [&str; 5] = ["debug", "info", "warn", "error", "print"];
 
 pub(super) struct Call<'a> {
@@ -24,7 +25,7 @@ pub(super) struct Call<'a> {
 
 type Method = fn(Call<'_>) -> Result<Value>;
 
-pub(super) const METHODS: [(&str, Method); 19] = [
+pub(super) const METHODS: [(&str, Method); 20] = [
     ("tap", tap),
     ("drag", drag),
     ("press", press),
@@ -41,6 +42,7 @@ pub(super) const METHODS: [(&str, Method); 19] = [
     ("expect_saved", expect_saved),
     ("expect_error", expect_error),
     ("expect_memory", expect_memory),
+    ("expect_fps", expect_fps),
     ("screenshot", screenshot),
     ("skip", skip),
     ("on_board", on_board),
@@ -256,6 +258,19 @@ fn expect_memory(mut call: Call<'_>) -> Result<Value> {
         return mistake("give a budget for lua, lvgl or resources");
     }
     call.step(Check, |session| session.expect_memory(&budgets))
+}
+
+fn expect_fps(mut call: Call<'_>) -> Result<Value> {
+    let least = match call.arguments.next() {
+        Value::Integer(least) if least > 0 => least as f64,
+        Value::Number(least) if least > 0.0 => least,
+        _ => return mistake("expected the least frames a second, above 0"),
+    };
+    let options = call.arguments.options(&["duration"])?;
+    let duration = options.get("duration", read::milliseconds)?;
+    call.step(Check, |session| {
+        session.expect_fps(least, duration.unwrap_or(DEFAULT_FPS_MS))
+    })
 }
 
 fn screenshot(mut call: Call<'_>) -> Result<Value> {

@@ -3,6 +3,7 @@
 mod actions;
 mod expectations;
 mod snapshot;
+mod speed;
 
 use std::cell::RefCell;
 use std::collections::{HashMap, VecDeque};

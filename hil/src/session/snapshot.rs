@@ -16,6 +16,9 @@ const RETRY_MS: u32 = 100;
 const BOARD_RETRY_MS: u32 = 2000;
 /// In characters, so that a name of four-byte ones still fits a file system's 255 bytes.
 const LONGEST_FILE_NAME: usize = 56;
+/// A PNG text chunk, in snapshots that hold the frame buffer. One without it may be of the screen
+/// drawn afresh, and still passes on the emulator.
+const MARK: &[u8] = b"tEXtSource\0XHGC frame buffer";
 
 #[derive(Debug)]
 pub(crate) enum Mask {
@@ -42,6 +45,8 @@ impl Session {
         let path = self.snapshot_path(name);
         let expected = format!("the screen in {}", path.display());
         let read = fs::read(&path).map_err(|error| error.to_string());
+        let is_marked = |bytes: &Vec<u8>| bytes.windows(MARK.len()).any(|part| part == MARK);
+        let may_be_clean = !read.as_ref().is_ok_and(is_marked);
         let stored = read
             .and_then(|bytes| Screen::from_png(&bytes))
             .map_err(|cause| match path.exists() {
@@ -58,7 +63,8 @@ impl Session {
         }
         if self.job.update_snapshots {
             self.refuse_cart_error()?;
-            write(&path, &first).map_err(|cause| StepFailure::failed(&expected, cause))?;
+            write(&path, &marked(first.to_png()))
+                .map_err(|cause| StepFailure::failed(&expected, cause))?;
             self.step_note = Some(format!("recorded {}", path.display()));
             return tidy(&path);
         }
@@ -88,6 +94,7 @@ impl Session {
             }
             Ok(match last.0.differences(&stored, &last.1).len() {
                 count if count <= options.pixels => Ok(()),
+                _ if may_be_clean && session.fits_clean(&path, &stored, &last.1, options) => Ok(()),
                 count => Err(format!(
                     "{count} pixels differ; see {}",
                     path.with_extension("diff.png").display()
@@ -102,7 +109,7 @@ impl Session {
         for (extension, screen) in [("actual.png", &actual), ("diff.png", &diff)] {
             self.ending
                 .warnings
-                .extend(write(&path.with_extension(extension), screen).err());
+                .extend(write(&path.with_extension(extension), &marked(screen.to_png())).err());
         }
         if let [Some(expected), Some(actual), Some(diff)] =
             [stored, actual, diff].map(|screen| self.keep(screen))
@@ -114,6 +121,23 @@ impl Session {
             });
         }
         Err(StepFailure::Failed(failure))
+    }
+
+    fn fits_clean(
+        &mut self,
+        path: &Path,
+        stored: &Screen,
+        tolerance: &Tolerance,
+        options: &SnapshotOptions,
+    ) -> bool {
+        let clean = self.driver.borrow_mut().clean_screen();
+        let fits =
+            clean.is_some_and(|it| it.differences(stored, tolerance).len() <= options.pixels);
+        self.ending.warnings.extend(fits.then(|| format!(
+            "{} lacks the traces that the console's redrawing leaves, so a board would fail it; record it again with --update-snapshots",
+            path.display()
+        )));
+        fits
     }
 
     fn tolerance(&mut self, options: &SnapshotOptions) -> StepResult<Tolerance> {
@@ -155,9 +179,19 @@ impl Session {
     }
 }
 
-fn write(path: &Path, screen: &Screen) -> Result<(), String> {
-    atomic::write(path, &screen.to_png())
-        .map_err(|error| Problem::cannot_write(path, &error).message)
+/// Puts [`MARK`] before a PNG's last chunk, which has 12 bytes.
+fn marked(mut png: Vec<u8>) -> Vec<u8> {
+    let (length, checksum) = (MARK.len() as u32 - 4, crc32fast::hash(MARK));
+    let end = png.len() - 12;
+    png.splice(
+        end..end,
+        [&length.to_be_bytes(), MARK, &checksum.to_be_bytes()].concat(),
+    );
+    png
+}
+
+fn write(path: &Path, png: &[u8]) -> Result<(), String> {
+    atomic::write(path, png).map_err(|error| Problem::cannot_write(path, &error).message)
 }
 
 /// Removes the pictures of an earlier failure.

@@ -13,7 +13,7 @@ use std::rc::Rc;
 use std::sync::mpsc;
 
 use cartbench_cart::Cart;
-use cartbench_emulator::Setup;
+use cartbench_emulator::{Drawing, Setup};
 use cartbench_support::{Kind, Problem, Result};
 
 use self::remote::RunnersBoard;
@@ -79,6 +79,19 @@ fn cached<'a, T, E>(
     Ok(&slot.insert(entry).1)
 }
 
+/// Whether a suite could tell if frames went undrawn, by itself or through code that it loads.
+fn may_look(suite: &Path) -> bool {
+    let words = [
+        "screenshot",
+        "expect_fps",
+        "require",
+        "dofile",
+        "load",
+        "t[",
+    ];
+    std::fs::read_to_string(suite).map_or(true, |text| words.iter().any(|word| text.contains(word)))
+}
+
 impl Loaded {
     fn run(&mut self, job: &TestJob, channel: &Rc<Channel>) -> Result<Ending> {
         self.script.take_if(|(_, script)| !script.holds(&job.test));
@@ -106,7 +119,11 @@ impl Loaded {
         }
         setup.options.seed = job.seed;
         setup.options.reduced_printf = job.stock;
+        setup.options.console_speed = job.console_speed;
         setup.options.trace = job.coverage;
+        if job.pictures.is_some() || may_look(&job.suite) {
+            setup.options.drawing = Drawing::EveryFrame;
+        }
         let emulator = Rc::new(RefCell::new(Emulator::new(cart.image().clone(), setup)));
         let mut ending = run(emulator.clone());
         ending.coverage = emulator.borrow().coverage();

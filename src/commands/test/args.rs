@@ -84,6 +84,10 @@ pub struct Args {
     #[arg(long, help_heading = "Running")]
     pub stock: bool,
 
+    /// Run as slowly as the console is estimated to, on the emulator or with --sim
+    #[arg(long, help_heading = "Running")]
+    pub console_speed: bool,
+
     /// The emulator's random seed
     #[arg(long, value_name = "N", help_heading = "Running")]
     pub seed: Option<u64>,

@@ -23,14 +23,13 @@ impl Boards {
             Vec::new()
         };
         let on_board = !targets.is_empty() || args.labgrid.is_some();
+        let has_real_board = args.labgrid.is_some() || targets.iter().any(|it| it.sim.is_none());
         let for_emulator = [
             ("--coverage", args.coverage.is_some()),
             ("--seed", args.seed.is_some()),
             ("--font", args.font.is_some()),
-            (
-                "--stock",
-                args.stock && (args.labgrid.is_some() || targets.iter().any(|it| it.sim.is_none())),
-            ),
+            ("--stock", args.stock && has_real_board),
+            ("--console-speed", args.console_speed && has_real_board),
         ];
         if let Some((flag, _)) = for_emulator
             .iter()
@@ -65,11 +64,14 @@ impl Boards {
             place.equip(&mut target);
             (self.targets, self.place) = (vec![target], Some(place));
         }
-        let is_stock = args.stock;
+        let switches = [
+            ("--stock", args.stock),
+            ("--console-speed", args.console_speed),
+        ];
         let board = |mut target: Target| {
             target.firmware = args.firmware.clone().or(target.firmware);
             match target.sim {
-                Some(_) => Board::attached_by(target, move |target| sim::start(target, is_stock)),
+                Some(_) => Board::attached_by(target, move |target| sim::start(target, &switches)),
                 None => Board::new(target),
             }
         };

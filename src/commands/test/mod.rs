@@ -165,6 +165,7 @@ fn settings(args: &Args) -> Result<Settings, Problem> {
     play::font(args.font.as_deref())?;
     settings.font.clone_from(&args.font);
     settings.stock = args.stock;
+    settings.console_speed = args.console_speed;
     settings.update_snapshots = args.update_snapshots;
     settings.coverage = args.coverage.is_some();
     settings.pictures = args.html.is_some() || args.report.is_some();

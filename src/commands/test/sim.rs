@@ -36,14 +36,18 @@ impl Drop for Running {
     }
 }
 
-pub fn start(mut target: Target, is_stock: bool) -> cartbench_hil::Result<Attachment> {
+pub fn start(mut target: Target, switches: &[(&str, bool)]) -> cartbench_hil::Result<Attachment> {
     let card = target.sim.clone().unwrap_or_default();
     let is_blank = is_blank(&card);
     let mut command = Command::new(play::this_program()?);
     command
         .args(["test", "--serve-board"])
         .arg(Path::new(".").join(&card))
-        .args(is_stock.then_some("--stock"));
+        .args(
+            switches
+                .iter()
+                .filter_map(|&(flag, is_on)| is_on.then_some(flag)),
+        );
     if let Some(Place::Raw {
         partition, offset, ..
     }) = &target.place
@@ -95,6 +99,7 @@ pub fn serve(card: &Path, args: &Args) -> Outcome {
         let mut options =
             target::virtual_board(card.strip_prefix(".").unwrap_or(card), place.as_ref())?;
         options.reduced_printf = args.stock;
+        options.console_speed = args.console_speed;
         options.auto_launch = !HAS_PROBE;
         let board = VirtualBoard::start(options)?;
         let mut firmware = tempfile::NamedTempFile::with_suffix(".elf").map_err(not_started)?;

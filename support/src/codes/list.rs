@@ -445,6 +445,20 @@ codes! {
             "pass it with --font or --fallback-font";
     }
 
+    "The console's speed" {
+        SLOW_AREAS = "slow-areas", Wrong,
+            "Under --console-speed, a frame redraws several areas, each of which waits 17 ms",
+            "change fewer widgets in a frame, let them take turns, or keep them in one small container and move that";
+        SLOW_ALLOCATION = "slow-allocation", Wrong,
+            "Under --console-speed, allocating takes much of a frame, since each request walks the heap",
+            "reuse tables, also those given to ui.patch; and keep data in a few flat arrays, not in many small tables";
+        SLOW_SCALED_IMAGE = "slow-scaled-image", Wrong,
+            "Under --console-speed, scaling an image takes much of a frame",
+            "pack the image at the size at which it is shown, with image_preprocess, and leave that size alone";
+        SLOW_SHADOW = "slow-shadow", Wrong,
+            "Under --console-speed, a button's shadow under its whole face takes much of a frame",
+            "make the button opaque and rounded, or use an image or a container in its place";
+    }
     "The stock firmware" {
         NUMBER_TEXT = "number-text", Wrong,
             "A note, which --deny-warnings lets pass: the cart turns numbers into text, and has no safe numbers",

@@ -142,12 +142,17 @@ impl Files {
         }
         let (handle, source) = (self.handle.clone(), self.source.clone());
         let (cart, mut settings) = (run.cart.clone(), self.settings.clone());
-        settings.stock = run.is_stock;
+        (settings.stock, settings.console_speed) = (run.is_stock, run.is_console_speed);
         self.jobs.push(thread::spawn(move || {
             match test.save(&path, &cart, &settings) {
                 Ok(()) => handle.tell(
                     Activity::Saved(&path),
-                    &source.describe_passing(&path, settings.seed, settings.stock),
+                    &source.describe_passing(
+                        &path,
+                        settings.seed,
+                        settings.stock,
+                        settings.console_speed,
+                    ),
                 ),
                 Err(problem) => handle.complain(&problem),
             }

@@ -52,6 +52,7 @@ struct Run {
     player: Player,
     cart: Image,
     is_stock: bool,
+    is_console_speed: bool,
     finger: Finger,
     recorder: TestRecorder,
 }
@@ -171,6 +172,11 @@ impl Session {
                     .tell(Activity::Recording, "Recording from the start");
             }
             Command::ToggleStock => self.toggle_stock(),
+            Command::ToggleConsoleSpeed => self.toggle_console_speed(),
+            Command::ToggleAreas => {
+                self.publisher.flashes_areas ^= true;
+                self.handle.view().redrawn = None;
+            }
             Command::ToggleGif => self.files.toggle_gif(self.publisher.picture()),
             Command::Screenshot => self.with_run(Files::save_screenshot),
             Command::SaveSteps => self.with_run(Files::save_steps),
@@ -190,7 +196,9 @@ impl Session {
     fn tick(&mut self) {
         self.played_ms += TICK_MS;
         let Some(run) = &mut self.run else { return };
-        if let Some(touch) = run.finger.due(run.now_ms()) {
+        // A slow cart reads the finger seldom, and would miss a click.
+        let is_behind = run.is_console_speed && run.player.console().is_finger_unread();
+        if !is_behind && let Some(touch) = run.finger.due(run.now_ms()) {
             run.apply(&match touch {
                 Touch::Press(x, y) => Step::Press(x, y),
                 Touch::Move(x, y) => Step::Move(x, y),
@@ -227,6 +235,7 @@ impl Session {
     fn publish(&mut self, is_urgent: bool) {
         let mut status = self.publisher.status(self.run.as_ref(), &self.clock);
         status.is_stock = self.launch.setup.options.reduced_printf;
+        status.is_console_speed = self.launch.setup.options.console_speed;
         status.is_watching = self.watch.is_some();
         status.is_recording_gif = self.files.is_recording_gif();
         let cart_id = self.cart.as_ref().and_then(|cart| cart.id);
@@ -255,6 +264,7 @@ impl Session {
             player,
             cart: cart.image.clone(),
             is_stock: setup.options.reduced_printf,
+            is_console_speed: setup.options.console_speed,
             finger: Finger::default(),
         });
         self.publisher.begin_run();
@@ -318,6 +328,14 @@ impl Session {
         };
         run.apply(&Step::Exit);
         self.tick();
+        // At the console's speed, the frame that is under way comes first.
+        let is_stopping = |run: &Run| {
+            let console = run.player.console();
+            console.state() == State::StopRequested && !console.is_frozen()
+        };
+        while self.run.as_ref().is_some_and(is_stopping) {
+            self.tick();
+        }
         let console = self.run.as_ref().map(|run| run.player.console());
         console.is_some_and(|it| !it.is_frozen() && it.state() == State::Idle)
     }
@@ -362,6 +380,17 @@ impl Session {
         let words = match *is_stock {
             true => "Restarted as the stock firmware",
             false => "Restarted with a complete C library",
+        };
+        self.switch_on(false);
+        self.handle.tell(Activity::Recording, words);
+    }
+
+    fn toggle_console_speed(&mut self) {
+        let is_on = &mut self.launch.setup.options.console_speed;
+        *is_on = !*is_on;
+        let words = match *is_on {
+            true => "Restarted at the console's speed, which is an estimate",
+            false => "Restarted at full speed",
         };
         self.switch_on(false);
         self.handle.tell(Activity::Recording, words);

@@ -32,6 +32,7 @@ pub struct Publisher {
     /// The console's form of `picture`, and its version.
     frame: (Vec<u8>, Option<u64>),
     instructions: u64,
+    pub flashes_areas: bool,
     has_news: bool,
     listed: Instant,
     painted: Instant,
@@ -46,6 +47,7 @@ impl Publisher {
             picture: Arc::default(),
             frame: (Vec::new(), None),
             instructions: 0,
+            flashes_areas: false,
             has_news: false,
             listed: Instant::now(),
             painted: Instant::now(),
@@ -78,6 +80,7 @@ impl Publisher {
         let mut view = self.handle.view();
         view.problems.clone_from(&self.standing);
         view.samples.clear();
+        view.slowness.clear();
     }
 
     pub fn answer(&mut self, code: &str, answer: &Result<String, String>) {
@@ -133,7 +136,18 @@ impl Publisher {
             used: budget.used as u64,
             limit: budget.limit as u64,
         };
-        let samples = &mut self.handle.view().samples;
+        let (speed, areas) = (console.speed().unwrap_or_default(), console.redrawn_areas());
+        let mut view = self.handle.view();
+        if self.flashes_areas && !areas.is_empty() {
+            view.redrawn = Some((areas.to_vec(), Instant::now()));
+            self.has_news = true;
+        }
+        if console.now_ms().is_multiple_of(SAMPLE_MS) {
+            let row = |cause: &emulator::Diagnostic| ProblemRow::new(Level::Info, &cause.into());
+            view.slowness = speed.causes.iter().map(row).collect();
+            self.has_news |= speed.frames > 0;
+        }
+        let samples = &mut view.samples;
         // The newest sample grows until its time is up, so that single steps show.
         let is_growing = console.now_ms() % SAMPLE_MS != emulator::TICK_MS;
         let so_far = samples.pop_back_if(|_| is_growing).unwrap_or_default();
@@ -142,6 +156,7 @@ impl Publisher {
             resources: budget(stats.resources),
             widget_heap: budget(stats.lvgl_heap),
             instructions: spent.max(so_far.instructions),
+            frame_ms: so_far.frame_ms.max(speed.last_frame_ms as f32),
         });
         if samples.len() > SAMPLES {
             samples.pop_front();
@@ -160,6 +175,7 @@ impl Publisher {
             page,
             is_paused: clock.is_paused,
             speed: clock.speed,
+            flashes_areas: self.flashes_areas,
             uptime: Duration::from_millis(console.map_or(0, Console::now_ms)),
             ..Status::default()
         }

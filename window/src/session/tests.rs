@@ -192,3 +192,29 @@ fn screenshots_never_replace_a_file() {
     let shot = cartbench_testkit::Picture::open(&folder.path().join("out/test-2.png"));
     assert!(shot.rgb == session.publisher.picture().rgb());
 }
+
+#[test]
+fn at_the_consoles_speed_the_view_has_frame_times_areas_and_causes() {
+    let busy = "function update()
+      marks = marks or {}
+      for i = 1, 6 do
+        marks[i] = marks[i] or ui.label({ rect = { 400, 60 * i, 40, 30 } })
+        ui.patch(marks[i], { text = 'x' })
+      end
+    end";
+    let (_folder, mut session) = start(&format!("{COUNTER}{busy}"));
+    session.handle(Command::ToggleConsoleSpeed);
+    session.handle(Command::ToggleAreas);
+    session.run_for(2000);
+    {
+        let view = session.handle.view();
+        assert_eq!(view.samples.back().unwrap().frame_ms.round(), 102.0);
+        assert_eq!(view.redrawn.as_ref().unwrap().0.len(), 6);
+        assert_eq!(view.slowness[0].code, "slow-areas");
+    }
+    session.tap(150, 120);
+    session.run_for(1000);
+    assert_eq!(session.caption(), "Count: 1");
+    session.handle(Command::ToggleConsoleSpeed);
+    assert!(session.handle.view().slowness.is_empty());
+}

@@ -29,7 +29,7 @@ const fn action(keys: &'static [Key], description: &'static str, effect: Effect)
 }
 
 #[rustfmt::skip]
-pub static ACTIONS: [Action; 17] = {
+pub static ACTIONS: [Action; 19] = {
     use {Command::*, Effect::*};
     [
         action(&[Key::Space], "Pause or resume", Send(TogglePause)),
@@ -40,6 +40,8 @@ pub static ACTIONS: [Action; 17] = {
         action(&[Key::R], "Restart the cart", Send(Restart)),
         action(&[Key::L], "Go to the launcher", Send(Launcher)),
         action(&[Key::K], "Switch the stock firmware on or off", Send(ToggleStock)),
+        action(&[Key::C], "Switch the console's estimated speed on or off", Send(ToggleConsoleSpeed)),
+        action(&[Key::A], "Flash the redrawn areas, or stop", Send(ToggleAreas)),
         action(&[Key::O], "Open a cart or a project", AskForCart),
         action(&[Key::S], "Save a screenshot", Send(Screenshot)),
         action(&[Key::G], "Start a GIF, or finish it", Send(ToggleGif)),

@@ -62,7 +62,12 @@ pub fn saves(ui: &mut Ui, values: &[SavedValue], effects: &mut Vec<Effect>) {
 }
 
 pub fn diagnostics(ui: &mut Ui, view: &View) {
-    let problems: Vec<&ProblemRow> = view.refusal.iter().chain(&view.problems).collect();
+    let problems: Vec<&ProblemRow> = view
+        .refusal
+        .iter()
+        .chain(&view.problems)
+        .chain(&view.slowness)
+        .collect();
     theme::heading(ui, "Diagnostics", |ui| count(ui, problems.len()));
     let area = egui::ScrollArea::vertical().id_salt("diagnostics");
     let area = area.auto_shrink(false).min_scrolled_height(0.0);

@@ -9,6 +9,7 @@ mod pacing;
 mod plots;
 mod scale;
 mod screen;
+mod speed;
 mod theme;
 mod toolbar;
 
@@ -131,7 +132,12 @@ impl Panels {
             };
             section("diagnostics", 0.62).show(ui, |ui| inspector::diagnostics(ui, view));
             let budgets = Panel::bottom("budgets").frame(theme::panel());
-            budgets.show(ui, |ui| plots::show(ui, &view.samples));
+            budgets.show(ui, |ui| {
+                plots::show(ui, &view.samples);
+                if view.status.is_console_speed {
+                    speed::plot(ui, view);
+                }
+            });
             section("saves", 0.36).show(ui, |ui| inspector::saves(ui, &view.saves, &mut effects));
             let tree = |ui: &mut Ui| inspector::widgets(ui, &view.widgets, self.screen.pointer);
             let rest = CentralPanel::default().frame(theme::panel());

@@ -58,6 +58,7 @@ impl Screen {
         painter.image(texture, rect, whole, Color32::WHITE);
 
         let painter = ui.painter_at(rect);
+        super::speed::flash_areas(&painter, rect, view);
         if let Some(widget) = outlined {
             outline(&painter, rect, widget);
         }

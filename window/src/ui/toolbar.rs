@@ -57,6 +57,10 @@ pub fn buttons(ui: &mut Ui, status: &Status, effects: &mut Vec<Effect>) {
             tool(ui, icons::KEYS, "Keys", None, Effect::ListKeys);
             let lit = status.is_stock.then_some(theme::ACCENT);
             tool(ui, icons::CHIP, "Stock", lit, Send(ToggleStock));
+            let lit = status.flashes_areas.then_some(theme::ACCENT);
+            tool(ui, icons::AREAS, "", lit, Send(ToggleAreas));
+            let lit = status.is_console_speed.then_some(theme::ACCENT);
+            tool(ui, icons::GAUGE, "", lit, Send(ToggleConsoleSpeed));
         });
     });
     if speed != status.speed {

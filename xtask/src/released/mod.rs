@@ -14,6 +14,19 @@ use xshell::{Shell, cmd};
 /// The latest release.
 const LATEST: &str = "521e969";
 
+/// An optimised build of its command, without the window or probes.
+pub fn build_latest(shell: &Shell) -> Result<PathBuf> {
+    let folder = check_out(shell, LATEST)?;
+    let target = folder.with_extension("build");
+    let _inside = shell.push_dir(&folder);
+    cmd!(
+        shell,
+        "cargo build --release --locked --no-default-features --target-dir {target}"
+    )
+    .run()?;
+    Ok(target.join(format!("release/cartbench{}", std::env::consts::EXE_SUFFIX)))
+}
+
 /// The commit's files, under `target/`.
 fn check_out(shell: &Shell, commit: &str) -> Result<PathBuf> {
     let folder = shell.current_dir().join("target/released").join(commit);

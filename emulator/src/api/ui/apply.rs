@@ -1,10 +1,12 @@
 //! Applying properties in the console's order. A failure keeps what came before it.
 
-use std::cell::OnceCell;
+use std::cell::RefCell;
 use std::ffi::CStr;
 use std::ops::RangeInclusive;
 
+use crate::speed::Part;
 use cartbench_lvgl::{Align, Color, Flag, Id, Kind, Number, State};
+use cartbench_support::costs;
 
 use super::properties::Properties;
 use super::{Widget, image};
@@ -61,9 +63,10 @@ pub fn all(app: &App, properties: &Properties, is_new: bool) -> Result<(), Failu
         WidgetKind::Label | WidgetKind::Button => properties.string(c"text")?,
         _ => None,
     };
-    if is_new {
-        names(properties)?;
-    }
+    // Recorded: a patch refuses these two only as raw keys, and takes them from `__index`.
+    names(properties)?;
+    let cycles = costs::PROPERTY * f64::from(properties.count());
+    app.device.charge(properties.call, Part::Ui, cycles);
     let label = widget.label.get().copied().unwrap_or(widget.object);
     if let Some(text) = text {
         set_text(app, properties, label, until_nul(text))?;
@@ -87,14 +90,12 @@ fn names(properties: &Properties) -> Result<(), Failure> {
     } else {
         None
     };
-    let keep = |cell: &OnceCell<Vec<u8>>, key: &CStr, name: Option<&[u8]>, longest, complaint| {
-        match name {
-            Some(name) if !(1..=longest).contains(&name.len()) => {
-                Err(properties.fault(key, complaint))
-            }
-            Some(name) => Ok(_ = cell.set(until_nul(name).to_vec())),
-            None => Ok(()),
-        }
+    let keep = |cell: &RefCell<_>, key: &CStr, name: Option<&[u8]>, longest, complaint| match name
+        .map(until_nul)
+    {
+        Some(name) if !(1..=longest).contains(&name.len()) => Err(properties.fault(key, complaint)),
+        Some(name) => Ok(_ = cell.replace(Some(name.to_vec()))),
+        None => Ok(()),
     };
     let complaint = match kind {
         WidgetKind::Container => "is too long",
@@ -147,6 +148,7 @@ pub fn common(app: &App, properties: &Properties) -> Result<(), Failure> {
         if width <= 0 || height <= 0 {
             return Err(properties.fault(c"rect", "width and height must be positive"));
         }
+        app.device.charge(properties.call, Part::Ui, costs::RECT);
         app.edit(object, |widget| widget.at(x, y).size(width, height));
     }
     if let Some(hidden) = properties.boolean(c"hidden")? {

@@ -3,12 +3,14 @@
 use std::ops::RangeInclusive;
 use std::rc::Rc;
 
+use crate::speed::Part;
 use cartbench_cart::console::path_fault;
 use cartbench_lua::Value;
 use cartbench_lvgl::{Color, Number, Picture};
+use cartbench_support::costs;
 
+use super::apply;
 use super::properties::Properties;
-use super::{Widget, apply};
 use crate::api::assets::{self, ARENA_ALIGNMENT, Loaded};
 use crate::api::{App, Failure, HandleKind};
 use crate::device::until_nul;
@@ -67,13 +69,14 @@ pub fn apply(app: &App, properties: &Properties, is_new: bool) -> Result<(), Fai
     });
     drop(state);
 
-    let mut was_rebuilt = false;
-    let applied = apply_rest(app, properties, is_new, true, &mut was_rebuilt);
-    if applied.is_err() && !is_new {
+    let mut is_past_region = false;
+    let applied = apply_rest(app, properties, is_new, true, &mut is_past_region);
+    // An error of `__index` jumps past this on the console.
+    if matches!(applied, Err(Failure::Refused(_))) && !is_new {
         widget.image.borrow_mut().wanted = before;
-        if was_rebuilt {
-            // The old view fitted before, and the first failure is the one to report.
-            let _ = rebuild_view(app, widget);
+        if is_past_region {
+            // The first failure is the one to report.
+            let _ = rebuild_view(app, properties);
         }
     }
     applied
@@ -115,14 +118,16 @@ fn apply_rest(
     properties: &Properties,
     is_new: bool,
     has_source: bool,
-    was_rebuilt: &mut bool,
+    is_past_region: &mut bool,
 ) -> Result<(), Failure> {
     let widget = properties.widget;
+    app.device
+        .charge(properties.call, Part::Ui, costs::PATCH_IMAGE);
     let has_region = region(properties)?;
+    *is_past_region = true;
     let has_flipped = style(app, properties)?;
     if has_source || has_region || has_flipped {
-        rebuild_view(app, widget)?;
-        *was_rebuilt = true;
+        rebuild_view(app, properties)?;
     }
     let view_size = || {
         let size = widget
@@ -193,7 +198,8 @@ fn style(app: &App, properties: &Properties) -> Result<bool, Failure> {
     Ok(has_flipped)
 }
 
-fn rebuild_view(app: &App, widget: &Widget) -> Result<(), Failure> {
+fn rebuild_view(app: &App, properties: &Properties) -> Result<(), Failure> {
+    let widget = properties.widget;
     let mut state = widget.image.borrow_mut();
     let Some(cut) = state.wanted.clone() else {
         return Ok(());
@@ -202,7 +208,12 @@ fn rebuild_view(app: &App, widget: &Widget) -> Result<(), Failure> {
     let is_plain = cut.region == whole(&cut.picture) && !flip_x && !flip_y;
     let row = usize::from(width) * 4;
     let needed = row.next_multiple_of(ARENA_ALIGNMENT) * usize::from(height);
-    if !(is_plain && row.is_multiple_of(ARENA_ALIGNMENT)) && needed > state.buffer {
+    let is_copied = !(is_plain && row.is_multiple_of(ARENA_ALIGNMENT));
+    if is_copied {
+        let cycles = costs::VIEW_PIXEL * f64::from(width) * f64::from(height);
+        app.device.charge(properties.call, Part::Ui, cycles);
+    }
+    if is_copied && needed > state.buffer {
         if !app.assets.borrow_mut().take_from_arena(needed) {
             return Err("not enough app arena memory for image view".into());
         }

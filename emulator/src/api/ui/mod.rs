@@ -26,8 +26,8 @@ pub struct Widget {
     pub kind: Option<WidgetKind>,
     /// A button's inner label.
     pub label: OnceCell<Id>,
-    pub id: OnceCell<Vec<u8>>,
-    pub input: OnceCell<Vec<u8>>,
+    pub id: RefCell<Option<Vec<u8>>>,
+    pub input: RefCell<Option<Vec<u8>>>,
     pub made_at: Option<Location>,
     pub image: RefCell<image::State>,
     anchor: Cell<Option<Anchor>>,
@@ -89,8 +89,7 @@ pub fn queue_touch(app: &App, object: Id, touch: Touch) {
     let mut ui = app.ui.borrow_mut();
     let Some(input) = ui
         .by_object(object)
-        .and_then(|button| button.input.get())
-        .cloned()
+        .and_then(|button| button.input.borrow().clone())
     else {
         return;
     };
@@ -138,7 +137,12 @@ fn register(
     class: Kind,
 ) -> Result<Option<(u32, Rc<Widget>)>, Raised> {
     let handle = app.next_handle(HandleKind::Widget);
-    let anchor = call.new_handle(handle)?;
+    let bytes = match kind {
+        Some(WidgetKind::Button) => 96,
+        Some(WidgetKind::Image) => 148,
+        _ => 68,
+    };
+    let anchor = call.new_sized_handle(handle, bytes)?;
     // The console watches each widget for its deletion, which costs LVGL heap.
     let Some(object) = app
         .device
@@ -154,8 +158,8 @@ fn register(
         object,
         kind,
         label: OnceCell::new(),
-        id: OnceCell::new(),
-        input: OnceCell::new(),
+        id: RefCell::default(),
+        input: RefCell::default(),
         made_at: call.location(),
         image: RefCell::default(),
         anchor: Cell::new(Some(anchor)),
@@ -235,7 +239,13 @@ fn create(app: &App, call: &Call, kind: WidgetKind, class: Kind) -> Reply {
     let (handle, widget) = register(app, call, parent.object, Some(kind), class)?.ok_or(DELETED)?;
     apply::defaults(app, &widget, kind);
     let applied = apply::all(app, &Properties::new(call, table, &widget, kind), true);
-    applied.inspect_err(|_| destroy(app, call, handle))?;
+    match applied {
+        // Recorded: the console's error jumps past its tidying up, and the widget stays, mute.
+        Err(Failure::Raised(_)) => drop(widget.input.take()),
+        Err(_) => destroy(app, call, handle),
+        Ok(()) => {}
+    }
+    applied?;
     give_handle(call, &widget)
 }
 

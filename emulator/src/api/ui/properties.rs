@@ -61,11 +61,8 @@ impl<'a> Properties<'a> {
         match self.call.find_key(self.table, is_accepted)? {
             None => Ok(()),
             Some(Value::String(key)) => {
-                let id = self
-                    .widget
-                    .id
-                    .get()
-                    .map_or(&b"(unnamed)"[..], Vec::as_slice);
+                let id = self.widget.id.borrow();
+                let id = id.as_deref().unwrap_or(b"(unnamed)");
                 let kind = format!("', type='{}', property='", self.kind);
                 let parts = [
                     b"ui.patch failed: object='",
@@ -78,6 +75,11 @@ impl<'a> Properties<'a> {
             }
             Some(_) => Err("property names must be strings".into()),
         }
+    }
+
+    /// How many of its keys were found.
+    pub fn count(&self) -> u32 {
+        self.present.get().count_ones().min(8)
     }
 
     pub fn get(&self, key: &CStr) -> Result<Value<'a>, Failure> {

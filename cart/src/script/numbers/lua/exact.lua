@@ -73,7 +73,7 @@ return function(number, letter, precision, alternate, sign)
   digits = sub(digits, 1, kept < 0 and 0 or kept)
   if rest > "5" or rest == "5" and match(digits, "[13579]$") then
     local head, last = match(digits, "^(.*)([0-8])")
-    digits = head and head .. spell(kit.byte(last) - 47, 10, 1, NO_POINT) or "1"
+    digits = last and head .. spell(kit.byte(last) - 47, 10, 1, NO_POINT) or "1"
     point = head and point or point + 1
   end
   power, digits = point - 1, match(digits, "^.*[1-9]") or ""

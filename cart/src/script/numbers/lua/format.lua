@@ -61,7 +61,7 @@ local function pieces(plan, at, count, value, ...)
       end
     end
   elseif letter and kit.tonumber(value) then
-    piece = kit.float(kit.tonumber(value) * 1.0, letter, precision, alternate, sign)
+    piece = kit.float(kit.tonumber(value) --[[@as number]] * 1.0, letter, precision, alternate, sign)
     if width and #piece < width then
       local head = match(piece, "^%W?0x") or match(piece, "^(%W?)%d")
       piece = head and head .. kit.rep("0", width - #piece) .. kit.sub(piece, #head + 1) or piece
@@ -86,11 +86,13 @@ return function(...)
   if not plan and kit.type(template) ~= "string" then
     return settle(format, 0, pcall(format, ...))
   elseif not plan then
+    ---@type table<integer, any>
     local conversions = {}
     conversions[0] = kit.gsub(template, "%%[-+ #%d.]*.?", function(written)
       if written == "%%" then
         return written
       end
+      ---@type any, any, any, any, any
       local flags, width, point, precision, letter = match(written, "^%%([-+ #0]*)(%d?%d?)(%.?)(%d?%d?)([aAdeEfgGiouxX])$")
       if not flags or #written > 22 or point == "" and precision ~= ""
         or match(written, "#.*[diu]") or match(written, "[+ ].*[ouxX]") then

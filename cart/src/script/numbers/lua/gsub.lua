@@ -14,6 +14,7 @@ local function expanding(subject, pattern, template)
   local after
   return function(...)
     -- The function is not given the whole match, so that is found again.
+    ---@type any, any
     local first, last = kit.find(subject, pattern, after)
     if last + 1 == after then
       first, last = kit.find(subject, pattern, after + 1)

@@ -37,6 +37,7 @@ local FORMAT <const> = 15
 -- The packer fills these in: the functions that the cart can reach, each after a digit for how it
 -- is replaced; and the bytecode of the other files, which are numbered from `EXACT`.
 local REPLACED <const> = "REPLACED"
+---@type table<integer, any>
 local SOURCES = { "SOURCES" }
 
 ---What those files are given.
@@ -55,7 +56,7 @@ local parts = setmetatable({}, { __mode = "v" })
 ---@param number integer
 ---@return function
 local function part(number)
-  local loaded = parts[number] or load(SOURCES[number - EXACT + 1])(kit)
+  local loaded = parts[number] or (load(SOURCES[number - EXACT + 1]) --[[@as function]])(kit)
   parts[number] = loaded
   return loaded
 end
@@ -91,10 +92,12 @@ end
 ---@param sign integer? What a positive number starts with.
 ---@return string
 local function float(number, letter, precision, alternate, sign)
+  ---@type number, integer, number, number
   local size, places, lowest, highest = number < 0 and -number or number, precision or 6, 0.0, 2 ^ 52
   if letter == LETTER_G and places > 0 and places < 16 and size > 0 and size < highest then
     lowest, highest = 10 ^ (places - 1), 10 ^ places - 1
-    places = size < 0.0001 and -1 or places - 1 - (logarithm(size, 10) // 1 | 0)
+    local power = (logarithm(size, 10) // 1 | 0) --[[@as integer]]
+    places = size < 0.0001 and -1 or places - 1 - power
   elseif letter ~= LETTER_F then
     places = letter == LETTER_G and size == 0 and 0 or -1
   end
@@ -265,7 +268,9 @@ end
 
 local place = 1
 while place < #REPLACED do
+  ---@type any, any, any
   local library, key, after = match(REPLACED, "([%w_]+)%.(%w+) ?()", place + 1)
+  ---@type table<string, any>, integer
   local module, digit = members[library] or _G[library], kit.byte(REPLACED, place)
   local own = module[key]
   entries[own], place = digit - (digit < 97 and 48 or 87) | place + 1 << 8, after

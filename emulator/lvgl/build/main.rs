@@ -1,5 +1,7 @@
 //! Compiles the parts of LVGL 9.5.0 that the console uses, with `c/lv_conf.h`.
 
+mod patches;
+
 use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 
@@ -12,31 +14,6 @@ const FOLDERS: &[&str] = &[
     "themes", "themes/default", "tick", "widgets/button", "widgets/image", "widgets/label",
 ];
 
-/// A file, a function that it calls, and ours that it gets instead. The allocators tell
-/// `c/memory.c` what a block holds, and so how large it would be on the console.
-#[rustfmt::skip]
-const REDIRECTIONS: &[(&str, &str, &str)] = &[
-    ("lv_obj.c", "lv_malloc_zeroed", "cartbench_new_structure"),
-    ("lv_obj_class.c", "lv_malloc_zeroed", "cartbench_new_widget"),
-    ("lv_obj_class.c", "lv_realloc", "cartbench_resize_pointers"),
-    ("lv_obj_tree.c", "lv_realloc", "cartbench_resize_pointers"),
-    ("lv_obj_style.c", "lv_malloc", "cartbench_new_structure"),
-    ("lv_obj_style.c", "lv_malloc_zeroed", "cartbench_new_structure"),
-    ("lv_obj_style.c", "lv_realloc", "cartbench_resize_pointers"),
-    ("lv_style.c", "lv_malloc", "cartbench_new_properties"),
-    ("lv_style.c", "lv_realloc", "cartbench_resize_properties"),
-    ("lv_event.c", "lv_malloc", "cartbench_new_pointers"),
-    ("lv_array.c", "lv_malloc", "cartbench_new_pointers"),
-    ("lv_array.c", "lv_realloc", "cartbench_resize_pointers"),
-    ("lv_ll.c", "lv_malloc", "cartbench_new_structure"),
-    ("lv_draw_sw_border.c", "lv_draw_sw_mask_apply", "cartbench_mask_row"),
-    ("lv_draw_sw_box_shadow.c", "lv_draw_sw_mask_apply", "cartbench_mask_row"),
-    ("lv_obj_pos.c", "lv_display_send_event", "cartbench_layout_event"),
-    ("lv_refr.c", "lv_display_send_event", "cartbench_refresh_event"),
-    ("lv_obj_pos.c", "lv_obj_tree_walk", "cartbench_skip_blur_search"),
-    ("lv_obj_pos.c", "lv_display_is_invalidation_enabled", "cartbench_wants_areas"),
-];
-
 /// Layout spends its time in tiny calls between these files. As one unit they are inlined.
 #[rustfmt::skip]
 const COMPILED_TOGETHER: &[&str] = &[
@@ -44,12 +21,15 @@ const COMPILED_TOGETHER: &[&str] = &[
     "lv_style.c",
 ];
 
+const INCLUDE: &str = "#include \"shim.h\"\n";
+
 fn main() -> io::Result<()> {
+    println!("cargo::rerun-if-changed=build");
     println!("cargo::rerun-if-changed=c");
     let lvgl = cartbench_c_sources::lvgl()?;
     let out = PathBuf::from(env::var_os("OUT_DIR").expect("set by Cargo"));
     let mut build = cc::Build::new();
-    let mut together = "#include \"shim.h\"\n".to_owned();
+    let mut together = format!("{INCLUDE}#include \"style_memo.c\"\n");
     for folder in FOLDERS {
         for entry in fs::read_dir(lvgl.join("src").join(folder))? {
             let path = entry?.path();
@@ -62,9 +42,12 @@ fn main() -> io::Result<()> {
                 ]
                 .contains(&&*name);
             if COMPILED_TOGETHER.contains(&&*name) {
-                together += &redirected(&path, &name);
-            } else if REDIRECTIONS.iter().any(|(file, ..)| *file == name) {
-                fs::write(out.join(&*name), redirected(&path, &name))?;
+                together += &edited(&path, &name)?;
+            } else if patches::touch(&name) {
+                fs::write(
+                    out.join(&*name),
+                    INCLUDE.to_owned() + &edited(&path, &name)?,
+                )?;
                 build.file(out.join(&*name));
             } else if name.ends_with(".c") && !is_unused_font {
                 build.file(&path);
@@ -74,7 +57,10 @@ fn main() -> io::Result<()> {
     fs::write(out.join("together.c"), together)?;
     build
         .file(out.join("together.c"))
-        .files(["c/display.c", "c/font.c", "c/memory.c", "c/widget.c"])
+        .files(
+            ["display", "font", "memory", "pool", "prices", "widget"]
+                .map(|name| format!("c/{name}.c")),
+        )
         .includes([lvgl, "c".into()])
         .define("LV_CONF_INCLUDE_SIMPLE", None)
         // Carts can pass any coordinates, and sums of them must wrap as they do on the console.
@@ -88,11 +74,22 @@ fn main() -> io::Result<()> {
     Ok(())
 }
 
-/// C that includes `source` with its redirections in force.
-fn redirected(source: &Path, name: &str) -> String {
-    let mut text = format!("#include \"{}\"\n", source.display());
-    for (_, from, to) in REDIRECTIONS.iter().filter(|(file, ..)| *file == name) {
+/// A file's text with its patches and redirections, fit to be compiled from another folder.
+fn edited(source: &Path, name: &str) -> io::Result<String> {
+    let folder = source.parent().expect("a file has a folder");
+    let relocated = |line: &str| {
+        let header = line.trim().strip_prefix("#include \"");
+        let header = header.and_then(|rest| rest.split('"').next());
+        match header.map(|header| folder.join(header)) {
+            Some(path) => format!("#include \"{}\"\n", path.display()),
+            None => format!("{line}\n"),
+        }
+    };
+    let text = fs::read_to_string(source)?.lines().map(relocated).collect();
+    let mut text = cartbench_c_sources::patched(name, text, patches::ALL);
+    let redirections = patches::REDIRECTIONS.iter();
+    for (_, from, to) in redirections.filter(|(file, ..)| *file == name) {
         text = format!("#define {from} {to}\n{text}#undef {from}\n");
     }
-    text
+    Ok(text)
 }
