@@ -27,7 +27,7 @@ function on_input(self, input, action)
   if action.event ~= "clicked" then
     return
   end
-  count = ({ plus = count + 1, minus = count - 1, reset = 0 })[input] or count
+  count = ({ plus = count + 1, minus = count - 1, reset = 0 })[input] --[[@as integer]]
   ui.patch(self.ui.count, { text = caption() })
   -- Saved at once, since the console drops a commit made in `final`.
   storage.set("count", count)

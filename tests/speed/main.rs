@@ -100,10 +100,8 @@ fn each_tip_has_its_cause_found_and_the_gain_that_the_manual_gives() {
             (&cause["file"], &cause["line"]),
             (&"main.lua".into(), &(line.unwrap() + 1).into())
         );
-        assert!(
-            !quick["causes"].to_string().contains(code),
-            "{name}: {quick}"
-        );
+        let part = |speed: &Value| figure(speed, "worst_frame_ms");
+        assert!(part(&quick) < part(&slow), "{name}: {quick}");
         let [slow, quick] = [slow, quick].map(|speed| figure(&speed, "frames_per_second"));
         let cells = format!("| {slow:.0} | {quick:.0} |");
         missing.extend((!manual.contains(&cells)).then_some((name, cells)));
@@ -121,12 +119,13 @@ fn the_profile_weighs_lines_by_the_consoles_time() {
         + 1;
     let mut run = cartbench!("run", folder.path(), "--headless", "--for=8s", "--profile");
     let outcome = run
+        .arg(folder.path().join("profile.json"))
         .arg("--console-speed")
         .run()
         .exits(0)
         .says("an estimate");
-    let first = outcome.stderr.split("main.lua:").nth(1).unwrap();
-    assert!(first.starts_with(&format!("{line}")), "{}", outcome.stderr);
+    let first = outcome.stderr.split_once("share  line\n").unwrap().1.lines().next().unwrap();
+    assert!(first.ends_with(&format!("main.lua:{line}")), "{}", outcome.stderr);
 }
 
 #[test]

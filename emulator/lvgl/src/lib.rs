@@ -221,9 +221,18 @@ impl Lvgl {
     /// The screen as one redraw of all of it would give it. The frame buffer stays as it is.
     pub fn whole_picture(&mut self) -> Vec<u8> {
         self.catch_up();
+        self.paint_aside(sys::cartbench_paint_whole)
+    }
+
+    /// Finds out whether the next refresh would crash. The frame buffer stays as it is.
+    pub fn rehearse(&mut self) {
+        self.paint_aside(sys::cartbench_catch_up);
+    }
+
+    fn paint_aside(&mut self, paint: unsafe extern "C" fn() -> bool) -> Vec<u8> {
         let mut other = self.pixels().to_vec();
         // SAFETY: we own LVGL, and it is intact.
-        self.crashed = self.crashed || !unsafe { sys::cartbench_paint_whole() };
+        self.crashed = self.crashed || !unsafe { paint() };
         let start = self.frame.as_ptr().align_offset(FRAME_ALIGNMENT);
         self.frame[start..][..FRAME_BYTES].swap_with_slice(&mut other);
         other

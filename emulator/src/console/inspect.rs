@@ -33,6 +33,16 @@ impl Console {
         Frame(Ref::map(self.device.lvgl.borrow(), Lvgl::pixels))
     }
 
+    /// Finds out whether the console could draw what the cart has built. An exact frame stays so.
+    pub(crate) fn check_drawing(&mut self) {
+        if self.drawing == Drawing::EveryFrame && self.frame_version() > 0 {
+            self.device.lvgl.borrow_mut().rehearse();
+            self.device.check_lvgl(|| None);
+        } else {
+            self.next_frame();
+        }
+    }
+
     /// The B, G, R, A pixels of the screen without those traces.
     pub fn clean_frame(&mut self) -> Vec<u8> {
         self.device.lvgl.borrow_mut().whole_picture()

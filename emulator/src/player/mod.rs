@@ -202,8 +202,7 @@ impl Player {
 
     /// Draws the last frame, writes the trace and judges the run. Take the events once more.
     pub fn finish(&mut self) -> Verdict {
-        // One frame shows whether the console could draw what the cart has built.
-        self.console.next_frame();
+        self.console.check_drawing();
         self.console.check_card();
         self.collect();
         let trace_problem = self.trace.take().and_then(|(path, file)| {

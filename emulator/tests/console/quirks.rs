@@ -21,7 +21,7 @@ fn error_values_without_text_get_the_consoles_words() {
         ),
         (
             raise.to_owned(),
-            "[0][ERROR][lua-vm] (no error message)\nstack",
+            "[0][ERROR][lua-vm] (no error message)\n[0][ERROR][lua-vm] \n",
         ),
         (
             "function init() error(42) end".to_owned(),

@@ -52,7 +52,7 @@ fn scene(seed: u32, instructions: Instructions) -> Vec<u8> {
             widget
                 .picture(Picture::from_bgra(width, height, &bytes))
                 .stretch(below(3) > 0);
-        } else {
+        } else if kind == Kind::Label {
             widget.text(b"Sphinx of black quartz");
         }
     }
