@@ -218,6 +218,7 @@ pub fn virtual_board(
     card: &Path,
     place: Option<&Place>,
 ) -> Result<cartbench_board::Options, Problem> {
+    cartbench_support::card_image::refuse_wrapped(card)?;
     std::fs::create_dir_all(folder_of(card))
         .map_err(|error| Problem::cannot_write(card, &error))?;
     let mut options = cartbench_board::Options::new(card);

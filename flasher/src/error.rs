@@ -52,6 +52,16 @@ impl Error {
         self
     }
 
+    /// Whether its remedy offers to erase the card.
+    pub(crate) fn suggests_erasing(&self) -> bool {
+        let codes = [
+            codes::FLASH_NO_VOLUME,
+            codes::FLASH_CONSOLE_CANNOT_READ,
+            codes::FLASH_VOLUME_DAMAGED,
+        ];
+        codes.into_iter().any(|code| self.problem.is(code))
+    }
+
     /// What the failure means for the caller.
     pub fn kind(&self) -> ErrorKind {
         match self.problem.kind {

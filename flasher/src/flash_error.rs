@@ -13,6 +13,8 @@ pub(crate) enum FlashError {
     Unreadable(&'static str),
     #[error("the card's FAT volume is damaged: {0}")]
     Damaged(&'static str),
+    #[error("the card's FAT volume is damaged: {0} {1}")]
+    DamagedFile(String, &'static str),
     #[error("the cart needs {} and the FAT volume has room for {}", exact(*.needed), exact(*.room))]
     VolumeFull { needed: u64, room: u64 },
     #[error("the root folder of the FAT volume has no room for another name")]
@@ -79,7 +81,7 @@ impl From<FlashError> for Error {
         let code = match &error {
             FlashError::NoVolume => codes::FLASH_NO_VOLUME,
             FlashError::Unreadable(..) => codes::FLASH_CONSOLE_CANNOT_READ,
-            FlashError::Damaged(..) => codes::FLASH_VOLUME_DAMAGED,
+            FlashError::Damaged(..) | FlashError::DamagedFile(..) => codes::FLASH_VOLUME_DAMAGED,
             FlashError::VolumeFull { .. } => codes::FLASH_VOLUME_FULL,
             FlashError::RootFull => codes::FLASH_ROOT_FULL,
             FlashError::CartIsFolder => codes::FLASH_CART_IS_FOLDER,

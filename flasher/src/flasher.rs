@@ -11,7 +11,10 @@ use crate::flash_error::FlashError;
 use crate::image::{self, HEADER, Image};
 use crate::plan::{self, Holding};
 use crate::region::Region;
-use crate::{Area, Cancel, CardKind, ErrorKind, Medium, Options, Place, Plan, Report, Result, fat};
+use crate::{
+    Area, Cancel, CardKind, Error, ErrorKind, Medium, Options, Place, Plan, Report, Result,
+    contents, fat,
+};
 
 /// How much one request reads or checks, so that progress shows and Ctrl-C is heard.
 const CHECKED_AT_ONCE: u64 = 64 << 20;
@@ -95,7 +98,7 @@ impl<'a> Flasher<'a> {
         };
         plan.map_err(|error| match error.kind() {
             ErrorKind::Bench | ErrorKind::Interrupted => error.adding(Holding::Untouched),
-            ErrorKind::Wrong | ErrorKind::Usage => error,
+            ErrorKind::Wrong | ErrorKind::Usage => self.with_contents(error),
         })
     }
 
@@ -156,7 +159,7 @@ impl<'a> Flasher<'a> {
         } = place
         else {
             self.medium.select(Area::User)?;
-            return fat::locate(self.medium);
+            return fat::locate(self.medium).map_err(|error| self.with_contents(error));
         };
         let region = Region::find(self.medium, partition.as_ref(), *offset, *length)?;
         let header = region.head.bytes();
@@ -166,6 +169,18 @@ impl<'a> Flasher<'a> {
             extents: Extents::single(region.bytes),
             place: region.name,
         })
+    }
+
+    /// Nobody should be told to erase a card without being told what is on it.
+    fn with_contents(&mut self, error: Error) -> Error {
+        match error
+            .suggests_erasing()
+            .then(|| contents::describe(self.medium))
+        {
+            Some(Ok(Some(held))) => error.adding(format!("it holds {held}")),
+            Some(Ok(None)) => error.adding("its start is blank"),
+            _ => error,
+        }
     }
 
     pub(crate) fn is_disk(&self) -> bool {

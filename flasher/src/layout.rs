@@ -74,18 +74,21 @@ impl Head {
 
     /// The size of the FAT volume that starts here, whether or not the console would accept it.
     pub fn fat_size(&self) -> Option<u64> {
-        let boot = self.bytes();
-        let sector = number(boot, 11, 2);
-        let sectors = match number(boot, 19, 2) {
-            0 => number(boot, 32, 4),
-            few => few,
-        };
-        let is_fat = matches!(boot[0], 0xE9 | 0xEB)
-            && matches!(sector, 512 | 1024 | 2048 | 4096)
-            && boot[13].is_power_of_two()
-            && matches!(boot[16], 1 | 2);
-        is_fat.then_some(sector * sectors)
+        fat_size(self.bytes())
     }
+}
+
+pub(crate) fn fat_size(boot: &[u8]) -> Option<u64> {
+    let sector = number(boot, 11, 2);
+    let sectors = match number(boot, 19, 2) {
+        0 => number(boot, 32, 4),
+        few => few,
+    };
+    let is_fat = matches!(boot[0], 0xE9 | 0xEB)
+        && matches!(sector, 512 | 1024 | 2048 | 4096)
+        && boot[13].is_power_of_two()
+        && matches!(boot[16], 1 | 2);
+    is_fat.then_some(sector * sectors)
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -111,6 +114,8 @@ pub(crate) struct Layout {
     pub tables: Vec<Range<u64>>,
     /// Without extended partitions, which only hold others.
     pub entries: Vec<TableEntry>,
+    /// What the MBR before a GPT lists besides it.
+    pub hybrid_entries: Vec<TableEntry>,
 }
 
 impl Layout {
@@ -121,6 +126,7 @@ impl Layout {
             scheme: Scheme::None,
             tables: Vec::new(),
             entries: Vec::new(),
+            hybrid_entries: Vec::new(),
         };
         let Some(primaries) = mbr_entries(layout.head.bytes(), 0, block) else {
             return Ok(layout);
@@ -131,6 +137,10 @@ impl Layout {
         layout.tables.push(0..block);
         if primaries.iter().any(|entry| entry.kind == GPT_PROTECTIVE) {
             layout.scheme = Scheme::Gpt;
+            layout.hybrid_entries = primaries;
+            layout
+                .hybrid_entries
+                .retain(|entry| entry.kind != GPT_PROTECTIVE);
             layout.read_gpt(medium, capacity, block)?;
             return Ok(layout);
         }

@@ -29,6 +29,7 @@
 //! ```
 
 mod bench;
+mod contents;
 mod disk;
 mod error;
 mod execute;

@@ -11,6 +11,7 @@ use std::path::Path;
 
 use cartbench_archives::Format;
 use cartbench_cart::{Cart, Finding, Header, Image, Inputs, PackOptions, Project, UpgradeOptions};
+use cartbench_flasher::{Access, Cancel, Disk, Flasher, Place};
 use cartbench_support::{Kind, Problem, codes};
 
 pub use self::source::Source;
@@ -23,7 +24,7 @@ pub enum Input {
     Project,
     /// A KXP, XAR or ppkg.
     Archive(Image),
-    /// Anything else, for the cart reader to accept or refuse.
+    /// The cart on a card image; or anything else, for the cart reader to accept or refuse.
     Cart(Image),
 }
 
@@ -46,10 +47,19 @@ impl Input {
             Self::Archive(image)
         } else if has_extension(path, "json") {
             Self::Project
+        } else if image.get(510..512) == Some(&[0x55, 0xAA]) {
+            Self::Cart(from_card(path).map_err(|problem| problem.about(path.display()))?)
         } else {
             Self::Cart(image)
         })
     }
+}
+
+/// The `cart.bin` that the console would find on this card image.
+fn from_card(path: &Path) -> Result<Image, Problem> {
+    let (mut disk, mut bytes) = (Disk::open(path, Access::Read)?, Vec::new());
+    Flasher::new(&mut disk, &Cancel::default()).read(&Place::Fat, &mut bytes)?;
+    Ok(bytes.into())
 }
 
 /// The cart's bytes, unchecked, and the warnings of packing it.

@@ -149,6 +149,7 @@ fn options(card: &Path, args: &Args) -> Result<Options, Problem> {
         let message = "an SD card has no boot partitions";
         return Err(Problem::new(codes::BOARD_NO_BOOT_PARTITION, message));
     }
+    cartbench_support::card_image::refuse_wrapped(card)?;
     let mut options = Options::new(card);
     options.size = args.size;
     options.kind = args.kind;

@@ -13,6 +13,7 @@
 //! ```
 
 pub mod atomic;
+pub mod card_image;
 mod child;
 pub mod codes;
 pub mod console;

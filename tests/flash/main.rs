@@ -10,3 +10,4 @@ mod fixtures;
 mod power_cut;
 mod raw;
 mod rig;
+mod used_cards;

@@ -124,8 +124,19 @@ fn the_profile_weighs_lines_by_the_consoles_time() {
         .run()
         .exits(0)
         .says("an estimate");
-    let first = outcome.stderr.split_once("share  line\n").unwrap().1.lines().next().unwrap();
-    assert!(first.ends_with(&format!("main.lua:{line}")), "{}", outcome.stderr);
+    let first = outcome
+        .stderr
+        .split_once("share  line\n")
+        .unwrap()
+        .1
+        .lines()
+        .next()
+        .unwrap();
+    assert!(
+        first.ends_with(&format!("main.lua:{line}")),
+        "{}",
+        outcome.stderr
+    );
 }
 
 #[test]

@@ -119,6 +119,7 @@ impl From<DiskError> for Error {
 impl Disk {
     /// Opens a device or an existing image. For writing it must be unmounted and otherwise unused.
     pub fn open(path: &Path, access: Access) -> Result<Self> {
+        cartbench_support::card_image::refuse_wrapped(path)?;
         let handle = os::open(path, access)?;
         log::debug!("{}: opened for {access:?}, {handle:?}", path.display());
         if access == Access::Write && handle.kind == CardKind::Image {

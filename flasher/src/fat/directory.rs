@@ -26,17 +26,29 @@ const ARCHIVE: u8 = 0x20;
 const LONG_NAME: u8 = 0x0F;
 const SHOW_IN_LOWER_CASE: u8 = 0x18;
 /// FAT allows a folder 65,536 entries.
-const MAX_FOLDER_BYTES: usize = 65_536 * ENTRY;
+pub(super) const MAX_FOLDER_BYTES: usize = 65_536 * ENTRY;
 
 #[derive(Clone, Debug)]
 pub(super) struct File {
     pub slot: usize,
+    short_name: [u8; 11],
     pub first_cluster: u32,
     pub size: u64,
     pub is_folder: bool,
     pub is_read_only: bool,
     /// False when only its long name is `cart.bin`.
     pub console_sees: bool,
+}
+
+impl File {
+    /// Its short name. The code page is not known, so anything but ASCII is escaped.
+    pub fn name(&self) -> String {
+        let (stem, extension) = self.short_name.split_at(8);
+        let [stem, extension] = [stem, extension].map(|part| part.trim_ascii_end().escape_ascii());
+        format!("{stem}.{extension}")
+            .trim_end_matches('.')
+            .to_owned()
+    }
 }
 
 /// The files and folders among a folder's entries, without `.` and `..`.
@@ -46,6 +58,7 @@ pub(super) fn files(bytes: &[u8], bits: u64) -> impl Iterator<Item = File> {
         let high = if bits == 32 { number(entry, 20, 2) } else { 0 };
         (!matches!(entry[0], DELETED | b'.') && entry[11] & LABEL == 0).then(|| File {
             slot,
+            short_name: std::array::from_fn(|at| entry[at]),
             first_cluster: (high << 16 | number(entry, 26, 2)) as u32,
             size: number(entry, 28, 4),
             is_folder: entry[11] & FOLDER != 0,

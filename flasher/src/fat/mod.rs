@@ -3,6 +3,7 @@
 //! This is no general FAT library: those choose the order of their own writes and read the table
 //! as if it were near. Here every write is a step of a plan, and the table is far away.
 
+mod check;
 mod directory;
 mod format;
 mod recover;
@@ -34,4 +35,14 @@ pub(crate) fn locate(medium: &mut dyn Medium) -> Result<Stored> {
         stored.length = Some(file.size);
     }
     Ok(stored)
+}
+
+/// The short names in the root folder of the volume `within`, whether or not the console mounts it.
+pub(crate) fn root_names(
+    medium: &mut dyn Medium,
+    boot: &[u8],
+    within: std::ops::Range<u64>,
+) -> Result<Vec<String>> {
+    let root = Root::read(medium, &mut Table::new(Volume::parse(boot, within)?))?;
+    Ok(root.files().map(|file| file.name()).collect())
 }

@@ -10,16 +10,16 @@ use crate::extents::pieces;
 use crate::plan::{PlanStep, Steps};
 use crate::{Medium, Result, SECTOR};
 
-/// Adds the repairs, if any are due. Returns the clusters, now free, that held the abandoned cart.
+/// Adds the repairs, if any are due, and then returns the clusters, now free, that held the abandoned cart.
 pub(super) fn recover(
     medium: &mut dyn Medium,
     table: &mut Table,
     root: &mut Root,
     steps: &mut Steps,
-) -> Result<Vec<u32>> {
+) -> Result<Option<Vec<u32>>> {
     let twins: Vec<File> = root.carts().into_iter().skip(1).collect();
     if twins.is_empty() && root.unfinished().is_empty() && !root.was_growing {
-        return Ok(Vec::new());
+        return Ok(None);
     }
     for twin in twins.iter().filter(|twin| !twin.is_folder) {
         root.retire(steps, twin.slot);
@@ -49,7 +49,7 @@ pub(super) fn recover(
     for file in abandoned {
         root.delete(steps, file.slot);
     }
-    Ok(leftover)
+    Ok(Some(leftover))
 }
 
 /// Whether each cluster belongs to the root folder, to one of its `files` or to anything in them.

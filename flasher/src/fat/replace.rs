@@ -7,7 +7,7 @@
 use super::directory::{self, File, Root};
 use super::table::{FREE, Table};
 use super::volume::Volume;
-use super::{format, recover};
+use super::{check, format, recover};
 use crate::flash_error::FlashError;
 use crate::image::Image;
 use crate::plan::{Holding, PlanStep, Search, Steps};
@@ -35,7 +35,16 @@ pub(crate) fn plan(flasher: &mut Flasher, image: &Image, options: &Options) -> R
         false => flasher.same_blocks(cart, &source)?,
     };
     let visible = old.as_ref().filter(|file| file.console_sees);
-    if visible.is_some_and(|file| file.size == length) && same.first() == Some(&(0..length)) {
+    let is_unchanged =
+        visible.is_some_and(|file| file.size == length) && same.first() == Some(&(0..length));
+    if !options.format && (edit.is_mended || !is_unchanged) {
+        check::check_files(flasher.medium, &mut edit.table, &edit.root)?;
+        // An interrupted flash of ours leaves the copies different too.
+        if !edit.is_mended {
+            check::check_copies(flasher.medium, &edit.table)?;
+        }
+    }
+    if is_unchanged {
         let mut plan = Plan::new(image.clone(), Area::User, volume.place(), source);
         plan.steps = edit.steps;
         return Ok(plan);
@@ -98,6 +107,8 @@ struct Edit {
     table: Table,
     root: Root,
     steps: Steps,
+    /// Whether the steps tidy up after an interrupted flash.
+    is_mended: bool,
 }
 
 impl Edit {
@@ -107,12 +118,29 @@ impl Edit {
         if options.format {
             let table = format::format(medium.card(), &mut steps)?;
             let root = Root::blank(&table);
-            return Ok((Self { table, root, steps }, Vec::new()));
+            return Ok((
+                Self {
+                    table,
+                    root,
+                    steps,
+                    is_mended: false,
+                },
+                Vec::new(),
+            ));
         }
         let mut table = Table::new(Volume::find(medium)?);
         let mut root = Root::read(medium, &mut table)?;
         let leftover = recover::recover(medium, &mut table, &mut root, &mut steps)?;
-        Ok((Self { table, root, steps }, leftover))
+        let is_mended = leftover.is_some();
+        Ok((
+            Self {
+                table,
+                root,
+                steps,
+                is_mended,
+            },
+            leftover.unwrap_or_default(),
+        ))
     }
 
     fn find_room(

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::extents::{Extents, number};
 use crate::flash_error::FlashError;
-use crate::layout::{Layout, Scheme, read_one};
+use crate::layout::{Layout, Scheme, fat_size, read_one};
 use crate::{Medium, Result, SECTOR};
 
 pub(super) const FIRST_CLUSTER: u32 = 2;
@@ -28,6 +28,8 @@ pub(super) struct Volume {
     pub root_cluster: u32,
     /// FAT32's sector of free-space hints.
     pub info: Option<u64>,
+    /// Whether its boot sector says that a system has it mounted.
+    pub is_marked_in_use: bool,
 }
 
 impl Volume {
@@ -42,11 +44,13 @@ impl Volume {
             }
             return Self::parse(layout.head.bytes(), 0..capacity);
         }
-        if layout.scheme == Scheme::Gpt {
-            return Err(FlashError::Unreadable("a GPT partition table").into());
-        }
-        let mut obstacle = foreign(layout.head.bytes());
-        for entry in &layout.entries {
+        // The console knows no GPT, but does find what a hybrid MBR lists beside it.
+        let (entries, mut obstacle) = match layout.scheme {
+            Scheme::Gpt => (&layout.hybrid_entries, Some("a GPT partition table")),
+            Scheme::Mbr => (&layout.entries, None),
+            Scheme::None => (&layout.entries, foreign(layout.head.bytes())),
+        };
+        for entry in entries {
             let bytes = entry.bytes.start..entry.bytes.end.min(capacity);
             if bytes.start + SECTOR > capacity {
                 continue;
@@ -113,6 +117,9 @@ impl Volume {
         if bits == 32 && field(40, 2) & 0x8F > 0x80 {
             return Err(FlashError::Unreadable("its first FAT switched off").into());
         }
+        if bits == 32 && field(42, 2) != 0 {
+            return Err(FlashError::Unreadable("a later version of FAT32").into());
+        }
         Ok(Self {
             bits,
             cluster_size: per_cluster * SECTOR,
@@ -121,6 +128,7 @@ impl Volume {
                 .map(|copy| at(reserved + copy * per_table))
                 .collect(),
             fixed_root: at(root_start)..at(data_start),
+            is_marked_in_use: field(if bits == 32 { 65 } else { 37 }, 1) & 1 != 0,
             root_cluster: if bits == 32 { field(44, 4) as u32 } else { 0 },
             info: (bits == 32 && (1..reserved).contains(&field(48, 2))).then(|| at(field(48, 2))),
         })
@@ -161,6 +169,6 @@ fn foreign(boot: &[u8]) -> Option<&'static str> {
     match &boot[3..11] {
         b"EXFAT   " => Some("an exFAT volume"),
         b"NTFS    " => Some("an NTFS volume"),
-        _ => None,
+        _ => fat_size(boot).map(|_| "a FAT boot sector without the marks that it looks for"),
     }
 }

@@ -1,7 +1,7 @@
 //! A card behind a stub.
 
 use std::ops::Range;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use cartbench_protocol::line::START_BAUD;
 use cartbench_protocol::{self as protocol, BoardId, MAX_READ, MAX_WRITE, Request, Run, Sum};
@@ -15,7 +15,6 @@ use crate::{Area, Cancel, CardInfo, CardKind, Digest, Medium, Result, Traffic};
 
 /// The most that one request copies, so that an interruption never waits long for the stub.
 const MAX_COPY: u64 = 4 << 20;
-const HELLO_PATIENCE: Duration = Duration::from_secs(5);
 const RESET_PATIENCE: Duration = Duration::from_secs(1);
 
 /// The host's end of the stub protocol.
@@ -31,10 +30,7 @@ impl Client {
     /// Greets the stub that runs behind `transport`, and starts its card.
     pub fn over(transport: impl Transport + 'static, cancel: &Cancel) -> Result<Self> {
         let mut connection = Connection::new(Box::new(transport), random_session(), cancel);
-        let start = Instant::now();
-        let greeted = connection.hello(HELLO_PATIENCE);
-        let greeting = greeted.and_then(|greeting| greeting.ok_or(Disruption::Silent(start)));
-        connection.greeting = Some(greeting.map_err(|disruption| connection.give_up(disruption))?);
+        connection.begin_session()?;
         // Nothing reaches a mailbox but a probe that has just loaded the stub.
         let loaded_stub = !connection.transport.is_line();
         Self::open_card(connection, loaded_stub)

@@ -4,23 +4,24 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use cartbench_protocol::line::START_BAUD;
-use cartbench_protocol::{BoardId, Frame, FrameError, Greeting, Reply, Request};
+use cartbench_protocol::{BoardId, Frame, FrameError, Greeting, Reply};
 
 use super::client::{Client, check_board, random_session};
-use super::connection::{Connection, TICK, encode};
+use super::connection::{Connection, TICK};
 use super::error::LinkError;
-use super::framed::{Framed, on_the_line};
+use super::framed::Framed;
+use super::knock;
 use super::port::Port;
 use super::recover::DEFAULT_BAUD;
 use super::rom::{self, Rom};
 use super::wiring::{Controls, Wiring};
 use crate::{BoardProfile, Cancel, Hooks, Result, StubImage};
 
-/// Covers a board that opening the port has reset, and a stub left at another rate.
-const FIRST_PATIENCE: Duration = Duration::from_millis(3500);
-/// With commands to reset the board, there is less reason to wait before using them.
-const BRIEF_PATIENCE: Duration = Duration::from_millis(600);
-const PATIENCE_AFTER_RESET: Duration = Duration::from_millis(3500);
+/// A stub or a ROM that is ready answers within this, so the board is reset without more delay.
+const FIRST_PATIENCE: Duration = Duration::from_millis(400);
+/// Where the reset has no effect, this covers a stub left at another rate, and buttons pressed by hand.
+const PATIENCE_AFTER_RESET: Duration = Duration::from_millis(6500);
+const PATIENCE_AFTER_START: Duration = Duration::from_millis(3500);
 /// Every connection pays this, so it covers little more than a USB adapter's 16 ms.
 const ROM_WAIT: Duration = Duration::from_millis(25);
 const NETWORK_ROM_WAIT: Duration = Duration::from_millis(150);
@@ -110,7 +111,7 @@ pub fn connect_in_stages(
     passed(Stage::Opened);
     let mut handshake = Handshake {
         line: Framed::new(port),
-        session: random_session(),
+
         text: Vec::new(),
     };
     let mut loaded_stub = false;
@@ -123,8 +124,9 @@ pub fn connect_in_stages(
     }
     passed(Stage::Greeted(greeting.board));
 
-    let mut connection = Connection::new(Box::new(handshake.line), handshake.session, cancel);
+    let mut connection = Connection::new(Box::new(handshake.line), random_session(), cancel);
     (connection.greeting, connection.round_trip) = (Some(greeting), round_trip);
+    connection.begin_session()?;
     let negotiated = connection.negotiate(options.baud.unwrap_or(DEFAULT_BAUD));
     negotiated.or_else(|disruption| connection.recover(disruption))?;
     let (baud, failed) = (
@@ -144,7 +146,6 @@ enum Found {
 
 struct Handshake {
     line: Framed,
-    session: u32,
     /// The last that the board said, frames aside.
     text: Vec<u8>,
 }
@@ -157,12 +158,7 @@ impl Handshake {
         passed: &mut dyn FnMut(Stage),
     ) -> Result<(Greeting, Duration)> {
         let (port, controls) = (options.port.clone(), options.controls(cancel));
-        let patience = if controls.has_commands() {
-            BRIEF_PATIENCE
-        } else {
-            FIRST_PATIENCE
-        };
-        let mut found = self.call_rom_and_stub(patience, true)?;
+        let mut found = self.call_rom_and_stub(FIRST_PATIENCE, true)?;
         if let Found::Nothing = found {
             controls.enter_bootloader(&mut self.line.port)?;
             found = self.call_rom_and_stub(PATIENCE_AFTER_RESET, true)?;
@@ -190,7 +186,7 @@ impl Handshake {
             bytes: image.bytes().len(),
         });
         let started = rom.go(StubImage::LOAD_ADDRESS);
-        match self.call_rom_and_stub(PATIENCE_AFTER_RESET, false)? {
+        match self.call_rom_and_stub(PATIENCE_AFTER_START, false)? {
             Found::Stub(greeting, round_trip) => Ok((greeting, round_trip)),
             _ => started.and(Err(LinkError::NotStarted(port).into())),
         }
@@ -199,14 +195,9 @@ impl Handshake {
     /// Calls the ROM bootloader and the stub in turn. The ROM comes first: it measures the baud
     /// rate on the first byte that it hears, and should not be sent frames.
     fn call_rom_and_stub(&mut self, patience: Duration, or_rom: bool) -> Result<Found> {
-        let (session, message) = (self.session, Request::Hello);
-        let hello = on_the_line(&encode(Frame {
-            session,
-            sequence: 0,
-            earlier: 0,
-            message,
-            data: &[],
-        }));
+        let hello = knock::bytes();
+        // What came before is no answer to us, and would hide the ROM's.
+        self.pass_over_input()?;
         let whom = if or_rom {
             "the ROM and the stub"
         } else {
@@ -246,6 +237,17 @@ impl Handshake {
         Ok(Found::Nothing)
     }
 
+    fn pass_over_input(&mut self) -> Result<()> {
+        let start = Instant::now();
+        while start.elapsed() < HELLO_WAIT {
+            match self.line.port.read(Duration::ZERO)? {
+                bytes if bytes.is_empty() => break,
+                bytes => self.text.extend(bytes),
+            }
+        }
+        Ok(())
+    }
+
     fn listen(&mut self, wait: Duration, heard: &mut Vec<u8>) -> Result<Option<Found>> {
         let start = Instant::now();
         while let Some(left) = wait.checked_sub(start.elapsed()) {
@@ -258,7 +260,7 @@ impl Handshake {
                         message: Reply::Hello(greeting),
                         session,
                         ..
-                    }) if session == self.session => {
+                    }) if session == knock::SESSION => {
                         return Ok(Some(Found::Stub(greeting, start.elapsed())));
                     }
                     Err(FrameError::Version(version)) => {

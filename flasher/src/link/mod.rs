@@ -18,6 +18,7 @@ mod console;
 mod error;
 mod framed;
 mod job;
+mod knock;
 mod log;
 mod port;
 mod recover;

@@ -18,6 +18,7 @@ const FALLBACK_RATES: [u32; 4] = [DEFAULT_BAUD, 921_600, 460_800, 230_400];
 const FALLBACK_PATIENCE: Duration = Duration::from_millis(NOISE_MS as u64 + 1000);
 /// How long a port that has vanished may take to come back.
 const REOPEN_PATIENCE: Duration = Duration::from_secs(4);
+const HELLO_PATIENCE: Duration = Duration::from_secs(5);
 const MAX_RECOVERIES: u32 = 5;
 
 /// Why work cannot simply go on.
@@ -67,7 +68,16 @@ impl Connection {
         }
     }
 
-    pub fn hello(&mut self, patience: Duration) -> Result<Option<Greeting>, Disruption> {
+    /// Makes the stub take up this connection's session.
+    pub fn begin_session(&mut self) -> Result<()> {
+        let start = Instant::now();
+        let greeted = self.hello(HELLO_PATIENCE);
+        let greeting = greeted.and_then(|greeting| greeting.ok_or(Disruption::Silent(start)));
+        self.greeting = Some(greeting.map_err(|disruption| self.give_up(disruption))?);
+        Ok(())
+    }
+
+    fn hello(&mut self, patience: Duration) -> Result<Option<Greeting>, Disruption> {
         // A stub that is new to the session has no record of them.
         self.abandon_jobs();
         Ok(match self.call(Request::Hello, &[], patience)? {

@@ -72,11 +72,6 @@ pub(super) struct Controls<'a> {
 }
 
 impl Controls<'_> {
-    pub fn has_commands(&self) -> bool {
-        self.hooks.reset.is_some()
-            || self.hooks.power_off.is_some() && self.hooks.power_on.is_some()
-    }
-
     /// Resets the board, and says whether there was a way to try.
     pub fn reset(&self, port: &mut Port) -> Result<bool> {
         let mut line = || Ok(self.pulse_reset_line(port));

@@ -8,7 +8,7 @@ use cartbench_support::{Kind, Problem, Result, codes};
 
 use super::swap_guard::SwapGuard;
 use super::{Observer, Station};
-use crate::{Access, CardInfo, Flasher, Medium, Options, Place, Plan, Report};
+use crate::{Access, CardInfo, Flasher, Medium, Options, Place, Plan, Report, contents};
 
 /// What [`Station::flash`] is to do.
 #[derive(Clone, Debug, Default)]
@@ -136,6 +136,11 @@ impl<G> Station<G> {
             return Ok(Work::Planned(Box::new(plan)));
         }
         if options.format {
+            if let Some(held) = contents::describe(medium)? {
+                let problem =
+                    Problem::new(codes::FLASH_DESTROYS, format!("formatting erases {held}"));
+                observer.warning(problem.with_remedy("copy off whatever you want to keep"));
+            }
             observer.confirm_format(&card)?;
         } else {
             risks(&plan).for_each(|risk| observer.warning(risk));

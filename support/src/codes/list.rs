@@ -8,7 +8,7 @@ use crate::Kind;
 const DAMAGED: &str = "get an undamaged copy of the cart, or pack it again";
 const UPGRADE: &str = "upgrade it with `cartbench convert OLD.bin NEW.bin`, or pack it again";
 const WHAT_TO_PRESS: &str = "hold BOOT0, press and release RESET, let go of BOOT0, and run the \
-    command again; if that fails, check the power, that the adapter's TX goes to PA10, its RX \
+    command again; if that fails, check the power, that no other program reads the port, that the adapter's TX goes to PA10, its RX \
     to PA9 and ground to ground, and that no computer is on the console's own USB port";
 
 const SAFE_NUMBERS: &str = "put \"safe_numbers\": true under \"build\" in pack.json, or use \
@@ -563,7 +563,7 @@ codes! {
             "copy its files elsewhere, then erase it and make a FAT volume with --format; or choose a raw place with --offset N or --partition P";
         FLASH_VOLUME_DAMAGED = "flash-volume-damaged", Usage,
             "The card's FAT volume is damaged",
-            "repair it with fsck.fat or chkdsk, or erase the card with --format";
+            "repair it with fsck.fat or chkdsk; or copy its files elsewhere, then erase the card with --format";
         FLASH_VOLUME_FULL = "flash-volume-full", Usage,
             "The FAT volume has no room for the cart",
             "delete other files, or use a larger card";
@@ -651,6 +651,9 @@ codes! {
         DISK_NOT_A_DISK = "disk-not-a-disk", Usage,
             "The path is neither a disk nor a card image",
             "name a disk from `cartbench devices`, or an image file";
+        DISK_WRAPPED = "disk-wrapped", Usage,
+            "The card image is compressed, or is a virtual machine's disk",
+            "unpack it or convert it to a raw image, and name that file";
         DISK_FORBIDDEN = "disk-forbidden", Bench,
             "The user may not open the disk",
             "check the card's write-protect switch, or run as a user who may open that disk";
@@ -707,16 +710,16 @@ codes! {
             "check the board's power, then run the same command again";
         LINK_SILENT = "link-silent", Bench,
             "The board stopped answering",
-            "check the board's power and cable, then run the same command again";
+            "check the board's power and cable, and that no other program reads the port, then run the same command again";
         LINK_NOISY = "link-noisy", Bench,
             "Too many frames are damaged",
-            "use shorter wires or a lower speed, and check the ground connection";
+            "use shorter wires or a lower speed, and check the ground connection, and that no other program reads the port";
         LINK_PROTOCOL = "link-protocol", Bench,
             "The stub gave an answer that makes no sense",
             "reset the board and run the same command again";
         ROM_FAILED = "rom-failed", Bench,
             "The ROM bootloader refused a command, or stopped answering",
-            "reset the board with BOOT0 high and try again; a chip with read-out protection cannot load the stub";
+            "close any other program that reads the port, reset the board with BOOT0 high and try again; a chip with read-out protection cannot load the stub";
         ROM_WRONG_CHIP = "rom-wrong-chip", Bench,
             "The chip on the port is not an STM32H743",
             "choose the console's port";
