@@ -42,6 +42,14 @@ pub const FAULTS: &[(&str, &str)] = &[
         "Purge and modem-line requests are ignored (--uart rfc2217)",
     ),
     (
+        "reset-held-high",
+        "The adapter drives NRST high, so the stub hangs when it resets the chip",
+    ),
+    (
+        "drops-lines",
+        "Each change of rate or parity releases DTR and RTS (--uart rfc2217)",
+    ),
+    (
         "hang=SIZE",
         "The chip hangs after receiving SIZE bytes, until it is reset",
     ),
@@ -152,6 +160,8 @@ fn apply(name: &str, value: Option<&str>, options: &mut Options) -> Result<(), S
         },
         "needs-dtr" => link.needs_dtr = true,
         "ignore-modem" => link.ignores_modem_requests = true,
+        "reset-held-high" => link.holds_reset_high = true,
+        "drops-lines" => link.drops_lines = true,
         "hang" => link.hang_after = Some(size()?),
         "replug" => link.replug_after = Some(size()?),
         "mute" => link.mute_after = Some(size()?),

@@ -135,6 +135,10 @@ pub struct LinkFaults {
     pub needs_dtr: bool,
     /// The RFC 2217 server neither obeys nor answers purge and modem-line requests.
     pub ignores_modem_requests: bool,
+    /// An adapter drives NRST high, so the chip hangs when its stub tries to reset it.
+    pub holds_reset_high: bool,
+    /// Each change of rate or parity releases DTR and RTS, as on Windows.
+    pub drops_lines: bool,
     /// The board's transmitter fails for good once it has sent this many bytes.
     pub mute_after: Option<u64>,
     /// Every Nth line that a cart logs or prints is lost.

@@ -125,7 +125,10 @@ fn run_stub(chip: &Chip, card: &mut card::Card) {
             Step::Idle => await_input(chip),
             Step::Reset => {
                 if chip.spend(RESET_DELAY) {
-                    chip.change(|state| state.reset());
+                    chip.change(|state| match chip.options.link_faults.holds_reset_high {
+                        true => state.start(Program::Unknown),
+                        false => state.reset(),
+                    });
                 }
             }
         }

@@ -8,3 +8,4 @@ mod from_cold;
 mod network;
 mod rig;
 mod verbose;
+mod wires;

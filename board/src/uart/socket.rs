@@ -103,6 +103,12 @@ impl Socket {
                         }
                         _ => {}
                     }
+                    if chip.options.link_faults.drops_lines
+                        && matches!(setting, com_port::SET_BAUD | com_port::SET_PARITY)
+                    {
+                        drive(com_port::DTR_OFF, rts, chip);
+                        drive(com_port::RTS_OFF, rts, chip);
+                    }
                     answers.extend(com_port::encode(
                         setting.wrapping_add(com_port::ANSWER),
                         value,

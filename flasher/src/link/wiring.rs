@@ -43,8 +43,8 @@ impl Signal {
     }
 }
 
-/// How an adapter's modem lines reach a board. The default is plain wire on a TTL adapter: RTS to
-/// NRST and DTR to BOOT0.
+/// How an adapter's modem lines reach a board. The default is a TTL adapter: RTS to NRST through a
+/// diode, and DTR to BOOT0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]

@@ -124,7 +124,7 @@ impl Probe {
         self.worker.name()
     }
 
-    /// Reads memory while the core runs. The probe does not see the core's data cache.
+    /// Reads memory while the core runs. What it needs lies in uncached memory.
     pub fn read(&mut self, address: u32, length: usize) -> Result<Vec<u8>> {
         self.worker.call(move |wire| wire.read(address, length))
     }

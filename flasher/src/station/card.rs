@@ -20,6 +20,8 @@ pub struct FlashRequest {
     pub options: Options,
     /// How to leave the board.
     pub after: After,
+    /// Whether the caller restarts the console itself, so that its start need not be confirmed.
+    pub restarts_later: bool,
 }
 
 /// How far a flash goes.
@@ -86,6 +88,11 @@ impl<G> Station<G> {
             Task::Verify => Access::Read,
             Task::Write | Task::Plan => Access::Write,
         };
+        if request.after == After::Listen && self.target.probe.is_some() {
+            // Before the stub runs, as opening can reset the chip. A failure comes up again later.
+            self.hold(observer)?;
+            let _ = self.port();
+        }
         let mut medium = self.open(access, observer)?;
         let card = medium.card().clone();
         let work = self.work(&mut *medium, cart, request, observer);
@@ -97,11 +104,17 @@ impl<G> Station<G> {
             Ok(_) => true,
             Err(problem) => matches!(problem.kind, Kind::Usage | Kind::Wrong),
         };
-        if is_settled && let Err(problem) = self.leave(medium, request.after) {
-            if request.after == After::Listen && work.is_ok() {
+        match is_settled.then(|| self.leave(medium, request.after)) {
+            Some(Err(problem)) if request.after == After::Listen && work.is_ok() => {
                 return Err(problem.about("the cart is on the card, but cannot be run"));
             }
-            observer.warning(not_reset(problem));
+            Some(Err(problem)) => observer.warning(not_reset(problem)),
+            Some(Ok(true)) if !request.restarts_later => {
+                if let Err(problem) = self.confirm_start() {
+                    observer.warning(problem);
+                }
+            }
+            _ => {}
         }
         Ok(Flashed {
             card,

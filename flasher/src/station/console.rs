@@ -11,6 +11,8 @@ use crate::{Access, ResetStrategy};
 
 /// How long boot text is awaited where it may never come.
 const BOOT_TIME: Duration = Duration::from_secs(3);
+/// How long it is awaited after the stub's own reset, before another way is tried.
+const PROMPT_BOOT_TIME: Duration = Duration::from_millis(1500);
 /// The firmware has no line that says its launcher is up, so it gets this long after its boot text.
 const LAUNCHER_TIME: Duration = Duration::from_secs(1);
 /// The longest that one read of the port waits.
@@ -112,6 +114,40 @@ impl<G> Station<G> {
         }
         command.run(&self.cancel)?;
         Ok(true)
+    }
+
+    /// The stub's reset fails if something holds NRST high, and starts the ROM if BOOT0 is. Only
+    /// boot text shows that it worked, so nothing is known where a probe alone is in use.
+    pub(super) fn confirm_start(&mut self) -> Result<()> {
+        let was_listening = self.port.is_some();
+        if !was_listening && self.target.probe.is_some() {
+            return Ok(());
+        }
+        let mut has_started = || -> Result<bool> {
+            if self.await_boot(PROMPT_BOOT_TIME)? {
+                return Ok(true);
+            }
+            log::debug!("no boot text came, so resetting again");
+            self.reset()?;
+            self.await_boot(BOOT_TIME)
+        };
+        let has_started = has_started();
+        if !was_listening {
+            self.disconnect();
+        }
+        let message =
+            "no boot text came after the closing reset, so the console may not have started";
+        has_started?
+            .then_some(())
+            .ok_or(Problem::new(codes::FLASH_NOT_STARTED, message))
+    }
+
+    /// Like `boots_within`, but what is heard stays unread.
+    fn await_boot(&mut self, time: Duration) -> Result<bool> {
+        while self.booted_at.is_none() && self.reset_at.elapsed() < time {
+            self.receive()?;
+        }
+        Ok(self.booted_at.is_some())
     }
 
     fn boots_within(&mut self, time: Duration) -> Result<bool> {

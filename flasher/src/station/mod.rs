@@ -144,7 +144,10 @@ impl<G> Station<G> {
 
     fn open(&mut self, access: Access, observer: &mut dyn Observer) -> Result<Box<dyn Medium>> {
         self.hold(observer)?;
+        // Opening a port can reset the chip, so one that the stub will not use stays open.
+        let port = self.port.take().filter(|_| self.target.probe.is_some());
         self.disconnect();
+        self.port = port;
         let until = self.powering_until.take();
         loop {
             match self

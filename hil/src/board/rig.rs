@@ -104,6 +104,7 @@ impl<'a> Rig<'a> {
     fn flash(&mut self, image: &Instrumented) -> Result<bool> {
         let mut request = FlashRequest::default();
         (request.options.format, request.after) = (self.is_blank, After::Listen);
+        request.restarts_later = true;
         let board = &self.name().to_owned();
         let mut observer = Teller {
             board,

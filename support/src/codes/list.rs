@@ -606,6 +606,9 @@ codes! {
         FLASH_DESTROYS = "flash-destroys", Wrong,
             "The write destroys a file system or a table, as the place or --force asks",
             "choose another place if that was not meant";
+        FLASH_NOT_STARTED = "flash-not-started", Bench,
+            "The console sent no boot text after the reset that ends a flash",
+            "reset it by hand, with BOOT0 low; if RTS is wired to NRST, put a Schottky diode in that wire, with its cathode at RTS";
         FLASH_NO_CART = "flash-no-cart", Wrong,
             "There is no cart in that place",
             "check the place, or flash a cart there";

@@ -9,6 +9,7 @@ const BRR: u32 = 0x4001_100C;
 pub const ISR: u32 = 0x4001_101C;
 const RDR: u32 = 0x4001_1024;
 pub const TDR: u32 = 0x4001_1028;
+const AXI_TARG7_FN_MOD: u32 = 0x5100_8108;
 const STREAM_CR: u32 = 0x4002_0010;
 pub const STREAM_NDTR: u32 = 0x4002_0014;
 const STREAM_PAR: u32 = 0x4002_0018;
@@ -70,6 +71,15 @@ impl Uart {
         let ring = system.get(STREAM_M0AR);
         system.require(AXI_SRAM.contains(&ring), "DMA1 cannot reach the ring");
         system.require(!system.data_cache_is_on(), "DMA runs behind the data cache");
+        let is_early = system.hardware.revision < 0x2000;
+        system.require(
+            system.bit(STREAM_CR, 20) != is_early,
+            "TRBUFF is wrong for this revision",
+        );
+        system.require(
+            system.bit(AXI_TARG7_FN_MOD, 0) == is_early,
+            "the AXI SRAM's reads are set wrongly for this revision",
+        );
         while !bytes.is_empty() {
             let left = system.get(STREAM_NDTR);
             let (piece, rest) = bytes.split_at(bytes.len().min(left as usize));

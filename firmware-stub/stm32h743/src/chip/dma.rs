@@ -33,7 +33,9 @@ impl Ring {
         dma::S0PAR.write(source.address());
         dma::S0M0AR.write(self.bytes.expose_provenance() as u32);
         dma::S0NDTR.write(RING_SIZE as u32);
-        dma::S0CR.write(dma::MINC | dma::CIRC);
+        // ES0392: without this bit, which early silicon lacks, a stream can lock on a USART.
+        let buffered = u32::from(!super::is_early_silicon()) * dma::TRBUFF;
+        dma::S0CR.write(dma::MINC | dma::CIRC | buffered);
         barrier();
         dma::S0CR.set(dma::EN);
     }

@@ -64,3 +64,8 @@ pub fn reset() -> ! {
 fn panic(_: &core::panic::PanicInfo) -> ! {
     crash()
 }
+
+/// Revisions Y and Z, whose errata differ from those of X and V.
+fn is_early_silicon() -> bool {
+    registers::DBGMCU_IDC.read() >> 16 < 0x2000
+}

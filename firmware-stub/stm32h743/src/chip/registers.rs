@@ -44,6 +44,9 @@ pub const UID: [Register; 3] = [
     Register(0x1FF1_E808),
 ];
 pub const DBGMCU_IDC: Register = Register(0x5C00_1000);
+/// AXI_TARG7_FN_MOD: how the bus may use the AXI SRAM.
+pub const AXI_SRAM_ACCESS: Register = Register(0x5100_8108);
+pub const ONE_READ_AT_A_TIME: u32 = 1;
 pub const FLASH_ACR: Register = Register(0x5200_2000);
 pub const SYSCFG_PWRCR: Register = Register(0x5800_042C);
 pub const ODEN: u32 = 1;
@@ -211,6 +214,7 @@ pub(super) mod dma {
     pub const EN: u32 = 1;
     pub const CIRC: u32 = 1 << 8;
     pub const MINC: u32 = 1 << 10;
+    pub const TRBUFF: u32 = 1 << 20;
     pub const S0NDTR: Register = Register(0x4002_0014);
     pub const S0PAR: Register = Register(0x4002_0018);
     pub const S0M0AR: Register = Register(0x4002_001C);

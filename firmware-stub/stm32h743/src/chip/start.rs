@@ -10,7 +10,7 @@ use cartbench_protocol::image;
 
 use super::barrier;
 use super::dma::{Ring, RingBytes, Sector};
-use super::registers::cortex;
+use super::registers::{AXI_SRAM_ACCESS, ONE_READ_AT_A_TIME, cortex};
 
 global_asm!(
     r#"
@@ -85,6 +85,10 @@ extern "C" fn enter() -> ! {
     static mut RING: RingBytes = [0; _];
     static mut SECTOR: Sector = Sector([0; _]);
 
+    // ES0392: on early silicon, reads of the AXI SRAM that overlap can return wrong data.
+    if super::is_early_silicon() {
+        AXI_SRAM_ACCESS.write(ONE_READ_AT_A_TIME);
+    }
     cortex::VTOR.write(image::ADDRESS);
     cortex::SYST_CSR.write(0);
     turn_data_cache_off();

@@ -83,6 +83,8 @@ pub struct Port {
     /// Absent between a failure and a successful `reopen`.
     stream: Option<Box<dyn Stream>>,
     traffic: Traffic,
+    /// Whether DTR and RTS should be asserted.
+    lines: [bool; 2],
     /// What arrived while a write was waiting for room.
     early: Vec<u8>,
 }
@@ -98,6 +100,7 @@ impl Port {
                 baud: Some(baud),
                 ..Traffic::default()
             },
+            lines: [true; 2],
             early: Vec::new(),
         };
         port.reopen()?;
@@ -109,7 +112,7 @@ impl Port {
         self.stream = None;
         let (name, baud) = (&self.name, self.traffic.baud.unwrap_or(START_BAUD));
         log::debug!("{name}: opening at {baud} baud");
-        let mut stream: Box<dyn Stream> = match name.split_once("://") {
+        let stream: Box<dyn Stream> = match name.split_once("://") {
             None => Box::new(serial::Serial::open(name, baud)?),
             Some((scheme, address)) if scheme.eq_ignore_ascii_case("tcp") => {
                 Box::new(tcp::Tcp::connect(name, address)?)
@@ -129,15 +132,20 @@ impl Port {
         let idle = [self.wiring.boot0, self.wiring.reset].map(|signal| signal.level(false));
         for line in [ModemLine::Dtr, ModemLine::Rts] {
             let wired = idle.iter().flatten().find(|(wired, _)| *wired == line);
-            set_line(
-                name,
-                &mut *stream,
-                line,
-                wired.is_none_or(|&(_, asserted)| asserted),
-            );
+            self.lines[line as usize] = wired.is_none_or(|&(_, asserted)| asserted);
         }
         self.stream = Some(stream);
+        self.restore_lines();
         Ok(())
+    }
+
+    /// On Windows, a change of rate or parity releases both.
+    fn restore_lines(&mut self) {
+        if let Some(stream) = &mut self.stream {
+            for line in [ModemLine::Dtr, ModemLine::Rts] {
+                set_line(&self.name, &mut **stream, line, self.lines[line as usize]);
+            }
+        }
     }
 
     pub fn name(&self) -> &str {
@@ -187,6 +195,7 @@ impl Port {
         log::debug!("{}: {baud} baud{}", self.name, unless(was_set));
         if was_set {
             self.traffic.baud = Some(baud);
+            self.restore_lines();
         }
         was_set
     }
@@ -198,6 +207,9 @@ impl Port {
             .is_ok_and(|stream| stream.set_even_parity(even));
         let parity = if even { "even" } else { "no" };
         log::debug!("{}: {parity} parity{}", self.name, unless(was_set));
+        if was_set {
+            self.restore_lines();
+        }
     }
 
     /// Makes `signal` active or not, and says whether the port has the line for it.
@@ -206,6 +218,7 @@ impl Port {
         else {
             return false;
         };
+        self.lines[line as usize] = asserted;
         set_line(&self.name, &mut **stream, line, asserted)
     }
 
