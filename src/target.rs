@@ -30,7 +30,7 @@ pub struct TargetArgs {
     #[arg(long, value_name = "KHZ", value_parser = clap::value_parser!(u32).range(1..))]
     pub probe_speed: Option<u32>,
 
-    /// A card reader, the console in mass-storage mode, or an image file
+    /// The folder of a mounted card, a card reader, the console in mass-storage mode, or an image file
     #[arg(long, value_name = "DEVICE", conflicts_with_all = ["port", "probe", "sim", "board"])]
     pub disk: Option<PathBuf>,
 

@@ -121,7 +121,12 @@ impl<'a> Flasher<'a> {
         Ok(length as u64)
     }
 
-    fn copy_out(&mut self, extents: &Extents, length: u64, output: &mut dyn Write) -> Result<()> {
+    pub(crate) fn copy_out(
+        &mut self,
+        extents: &Extents,
+        length: u64,
+        output: &mut dyn Write,
+    ) -> Result<()> {
         let mut crc = crc32fast::Hasher::new();
         let step = if self.is_disk() { 8 << 20 } else { 256 << 10 };
         for part in pieces(0..length, step) {

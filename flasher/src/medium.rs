@@ -100,6 +100,8 @@ pub enum CardKind {
     DiskPartition,
     /// An image file.
     Image,
+    /// The folder of a mounted card, whose size and id are not known.
+    Folder,
 }
 
 /// A card's identity and size.

@@ -6,6 +6,7 @@ use cartbench_cart::Cart;
 
 use crate::extents::{Extents, pieces, size, slice};
 use crate::flash_error::FlashError;
+use crate::flasher::Stored;
 use crate::image::Image;
 use crate::plan::Holding;
 use crate::{Error, Flasher, Phase, Place, Result, Traffic, Transfer};
@@ -100,6 +101,17 @@ impl Flasher<'_> {
             }
             _ => {}
         }
+        self.verify_stored(&image, stored, *place == Place::Fat)
+    }
+
+    /// A file must also have the cart's size.
+    pub(crate) fn verify_stored(
+        &mut self,
+        image: &Image,
+        stored: Stored,
+        is_file: bool,
+    ) -> Result<Report> {
+        let (needed, room) = (image.length(), stored.extents.length());
         let parts: Vec<_> = image
             .parts()
             .iter()
@@ -112,7 +124,7 @@ impl Flasher<'_> {
             segments.extend(part.report(crc, difference));
         }
         image.check_unchanged()?;
-        let wrong_size = (*place == Place::Fat && room != needed)
+        let wrong_size = (is_file && room != needed)
             .then(|| format!("its size, which is {room} bytes and not {needed}"));
         Ok(Report {
             place: stored.place,

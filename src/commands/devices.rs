@@ -14,6 +14,9 @@ use crate::target::{self, TargetArgs};
 /// ST's generic virtual COM port, which the console's own connector uses.
 const CONSOLE_USB_ID: (u16, u16) = (0x0483, 0x5740);
 
+/// How the name of its mass-storage mode begins.
+const CONSOLE_STORAGE: &str = "CartDesk";
+
 #[derive(Debug, clap::Args)]
 #[command(
     after_help = "Without a target nothing is opened. With one, its board and card are identified."
@@ -50,7 +53,21 @@ pub fn run(args: Args, output: Output) -> Outcome {
         let readers = or_none(list_readers(), "card readers", output);
         let describe = |reader: &Reader| {
             let size = reader.bytes.map_or("no card".to_owned(), format_size);
-            format!("{}  {size}  {}", reader.path, reader.description)
+            let folders = reader
+                .mounted_at
+                .iter()
+                .map(|at| format!(", mounted at {at}"));
+            let own = reader
+                .description
+                .contains(CONSOLE_STORAGE)
+                .then_some(" (the console's own USB storage)");
+            format!(
+                "{}  {size}  {}{}{}",
+                reader.path,
+                reader.description,
+                own.unwrap_or_default(),
+                folders.collect::<String>()
+            )
         };
         section(
             "Card readers and removable disks (--disk)",

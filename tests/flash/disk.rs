@@ -54,10 +54,14 @@ fn no_target_is_ever_chosen_and_no_image_is_made() {
         .run()
         .exits(2)
         .says("no card image");
-    flash(&desk, desk.folder.path())
-        .run()
-        .exits(2)
-        .says("neither a disk");
+    #[cfg(target_os = "linux")]
+    {
+        let _socket = std::os::unix::net::UnixListener::bind(desk.path("socket")).unwrap();
+        flash(&desk, desk.path("socket"))
+            .run()
+            .exits(2)
+            .says("neither a disk");
+    }
     assert!(!desk.path("typo.img").exists());
 }
 

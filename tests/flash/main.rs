@@ -7,6 +7,7 @@ mod differential;
 mod disk;
 mod fat;
 mod fixtures;
+mod folder;
 mod power_cut;
 mod raw;
 mod rig;

@@ -36,7 +36,7 @@ const PRICES: &[Patch] = &[
     ("lv_obj_pos.c", "        obj->layout_inv = 0;", "$ cartbench_charge(PRICE_LAYOUT, 1);"),
     // Nothing on the console can be blurred, and the search walks all widgets at each change.
     ("lv_obj_pos.c", "    /*If this area is on a blurred widget", "if (cartbench_drawing.prices) cartbench_charge_invalidation(); return res;\n$"),
-    ("lv_font.c", "lv_font_glyph_dsc_t * dsc_out, uint32_t letter,\n                           uint32_t letter_next)\n{", "$ cartbench_charge(PRICE_GLYPH_LOOKUP, 1);"),
+    ("lv_font.c", "lv_font_glyph_dsc_t * dsc_out, uint32_t letter,\n                           uint32_t letter_next)\n{", "$ cartbench_charge(PRICE_GLYPH_LOOKUP, 1); cartbench_count_glyph();"),
 ];
 
 /// What can change an answer in `c/style_memo.c`, besides `cartbench_resize_styles`.

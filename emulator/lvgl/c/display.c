@@ -9,7 +9,7 @@
 #include "shim.h"
 
 enum { DRAW_NOTHING, DRAW_AREAS, DRAW_WHOLE };
-enum { MAX_EVENTS = 16, PATIENCE_SECONDS = 2, CHECKS_PER_LOOK = 64, MAX_RELAYOUTS = 50000 };
+enum { MAX_EVENTS = 16, PATIENCE_SECONDS = 2, CHECKS_PER_LOOK = 64, MAX_RELAYOUTS = 50000, MAX_GLYPHS = 50000000 };
 
 /* The same as `Tick` in src/sys.rs. */
 typedef struct {
@@ -30,7 +30,7 @@ bool cartbench_painting;
 bool cartbench_has_unrendered;
 static lv_display_t *display;
 static bool stale; /* areas were dropped, so only a whole frame can be drawn */
-static unsigned relayouts;
+static unsigned relayouts, glyphs;
 static clock_t paint_start;
 static jmp_buf *escape;
 
@@ -43,6 +43,11 @@ void cartbench_crash(void) {
 void cartbench_check_patience(void) {
   static unsigned checks;
   if (++checks % CHECKS_PER_LOOK == 0 && clock() - paint_start > PATIENCE_SECONDS * CLOCKS_PER_SEC) cartbench_crash();
+}
+
+/* Wrapping measures the rest of a word again for each line. This many take the console a minute. */
+void cartbench_count_glyph(void) {
+  if (escape && ++glyphs > MAX_GLYPHS) cartbench_crash();
 }
 
 lv_draw_sw_mask_res_t cartbench_mask_row(void *masks[], lv_opa_t *row, int32_t x, int32_t y, int32_t length) {
@@ -182,6 +187,7 @@ static void paint_whole(void) { paint_aside(true); }
 static bool survive(void (*body)(void)) {
   jmp_buf here;
   escape = &here;
+  glyphs = 0;
   if (setjmp(here) != 0) {
     escape = NULL;
     return cartbench_painting = false;

@@ -44,6 +44,7 @@ extern bool cartbench_painting;
 extern bool cartbench_has_unrendered;
 
 void cartbench_check_patience(void);
+void cartbench_count_glyph(void);
 void cartbench_free_everything(void);
 void cartbench_report_event(lv_event_t *event);
 

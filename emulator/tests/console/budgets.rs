@@ -150,6 +150,13 @@ fn each_hidden_fault_is_said_once_with_its_line() {
 }
 
 #[test]
+fn a_word_that_takes_minutes_to_wrap_ends_the_run() {
+    let bench =
+        Bench::of("function init() ui.label({ hidden = true, text = ('x'):rep(200000) }) end");
+    assert_eq!(bench.codes(), ["endless-drawing"]);
+}
+
+#[test]
 fn warnings_are_bounded() {
     let bench = Bench::of("for i = 1, 500 do load('ui.root()', '@' .. i)() end");
     assert_eq!(

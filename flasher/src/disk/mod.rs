@@ -1,5 +1,6 @@
 //! A card in a reader, the console's mass-storage mode, or an image file.
 
+pub(crate) mod mounts;
 #[cfg_attr(target_os = "macos", path = "macos.rs")]
 #[cfg_attr(windows, path = "windows.rs")]
 #[cfg_attr(not(any(target_os = "macos", windows)), path = "linux.rs")]
@@ -120,6 +121,11 @@ impl Disk {
     /// Opens a device or an existing image. For writing it must be unmounted and otherwise unused.
     pub fn open(path: &Path, access: Access) -> Result<Self> {
         cartbench_support::card_image::refuse_wrapped(path)?;
+        Self::open_file(path, access)
+    }
+
+    /// The same for a file with any content.
+    pub(crate) fn open_file(path: &Path, access: Access) -> Result<Self> {
         let handle = os::open(path, access)?;
         log::debug!("{}: opened for {access:?}, {handle:?}", path.display());
         if access == Access::Write && handle.kind == CardKind::Image {

@@ -16,6 +16,8 @@ pub struct Reader {
     pub bytes: Option<u64>,
     /// What it calls itself.
     pub description: String,
+    /// The folders at which its volumes are mounted.
+    pub mounted_at: Vec<String>,
 }
 
 /// This computer's card readers. None is opened.
@@ -32,6 +34,15 @@ pub fn list_readers() -> io::Result<Vec<Reader>> {
         from_sysfs(Path::new("/sys/block"))
     };
     readers.sort_by(|a, b| a.path.cmp(&b.path));
+    let mounts = if readers.is_empty() {
+        Vec::new()
+    } else {
+        super::mounts::list()
+    };
+    for reader in &mut readers {
+        let own = mounts.iter().filter(|mount| mount.is_on(&reader.path));
+        reader.mounted_at = own.map(|mount| mount.at.display().to_string()).collect();
+    }
     Ok(readers)
 }
 
@@ -60,6 +71,7 @@ fn from_sysfs(folder: &Path) -> Vec<Reader> {
                 .checked_mul(512)
                 .filter(|&bytes| bytes > 0),
             description: words.collect::<Vec<_>>().join(" "),
+            mounted_at: Vec::new(),
         })
     };
     fs::read_dir(folder)
@@ -82,6 +94,7 @@ fn from_diskutil(text: &str) -> Vec<Reader> {
             bytes: field("Disk Size:")
                 .and_then(|size| size.split_once('(')?.1.split(' ').next()?.parse().ok()),
             description: field("Device / Media Name:").unwrap_or_default().to_owned(),
+            mounted_at: Vec::new(),
         })
     };
     text.split("**********").filter_map(describe).collect()
@@ -98,6 +111,7 @@ fn from_powershell(text: &str) -> Vec<Reader> {
             path: disk["DeviceID"].as_str()?.to_owned(),
             bytes: disk["Size"].as_u64().filter(|&bytes| bytes > 0),
             description: disk["Model"].as_str().unwrap_or_default().to_owned(),
+            mounted_at: Vec::new(),
         })
     };
     let disks: Vec<Value> = serde_json::from_str(text).unwrap_or_default();
@@ -113,6 +127,7 @@ mod tests {
             path: path.into(),
             bytes,
             description: description.into(),
+            mounted_at: Vec::new(),
         }
     }
 

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use cartbench_cart::Cart;
 use cartbench_support::{Kind, Problem, Result, codes};
 
+use super::folder::Folder;
 use super::swap_guard::SwapGuard;
 use super::{Observer, Station};
 use crate::{Access, CardInfo, Flasher, Medium, Options, Place, Plan, Report, contents};
@@ -84,6 +85,15 @@ impl<G> Station<G> {
         observer: &mut dyn Observer,
     ) -> Result<Flashed> {
         let started = Instant::now();
+        if let Some(folder) = Folder::of(&self.target, &self.cancel)? {
+            self.hold(observer)?;
+            let work = folder.flash(cart, request, observer)?;
+            return Ok(Flashed {
+                card: folder.card,
+                work,
+                elapsed: started.elapsed(),
+            });
+        }
         let access = match request.task {
             Task::Verify => Access::Read,
             Task::Write | Task::Plan => Access::Write,
@@ -176,6 +186,10 @@ impl<G> Station<G> {
         output: &mut dyn Write,
         observer: &mut dyn Observer,
     ) -> Result<(CardInfo, u64)> {
+        if let Some(folder) = Folder::of(&self.target, &self.cancel)? {
+            let size = folder.read(output, observer)?;
+            return Ok((folder.card, size));
+        }
         let mut medium = self.open(Access::Read, observer)?;
         let card = medium.card().clone();
         let size = self

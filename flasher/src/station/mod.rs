@@ -7,6 +7,7 @@
 mod card;
 mod console;
 mod examine;
+mod folder;
 mod memory;
 mod swap_guard;
 

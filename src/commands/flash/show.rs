@@ -141,6 +141,7 @@ pub fn card(card: &CardInfo) -> String {
         CardKind::Sd => "SD card",
         CardKind::Emmc => "eMMC",
         CardKind::Image => "card image",
+        CardKind::Folder => return "a folder".to_owned(),
         _ => "disk",
     };
     let board = card.board_id.as_ref().map(|id| format!(", board {id}"));

@@ -351,8 +351,8 @@ codes! {
             "One frame took 500 million instructions (--max-instructions) or 6 s. `pcall` cannot catch this",
             "return from the callback, or spread the work over frames with coroutine.yield(); if it does end, raise --max-instructions";
         ENDLESS_DRAWING = "endless-drawing", Wrong,
-            "Sizes keep the layout from settling, or one frame takes 2 s to draw",
-            "keep sizes, border widths and radii near the size of the screen";
+            "Sizes keep the layout from settling, a word is too long to wrap, or one frame takes 2 s to draw",
+            "keep sizes, border widths and radii near the size of the screen, and break very long words";
         LUA_HEAP_FULL = "lua-heap-full", Wrong,
             "`not enough memory` was not caught. If even its traceback has no room, the console hangs",
             "look for runaway recursion; keep less alive, or in fewer tables and strings, of which each takes 64 bytes or more";
@@ -654,6 +654,9 @@ codes! {
         DISK_NOT_A_DISK = "disk-not-a-disk", Usage,
             "The path is neither a disk nor a card image",
             "name a disk from `cartbench devices`, or an image file";
+        DISK_NOT_FAT_ROOT = "disk-not-fat-root", Wrong,
+            "The folder is not the root of a FAT volume, where alone the console looks",
+            "name the card's own top folder, which `cartbench devices` shows";
         DISK_WRAPPED = "disk-wrapped", Usage,
             "The card image is compressed, or is a virtual machine's disk",
             "unpack it or convert it to a raw image, and name that file";
@@ -662,7 +665,7 @@ codes! {
             "check the card's write-protect switch, or run as a user who may open that disk";
         DISK_MOUNTED = "disk-mounted", Usage,
             "The disk has a mounted volume",
-            "unmount it, leaving the card in the reader, and try again";
+            "give --disk the folder at which it is mounted; or unmount it, leaving the card in the reader";
         DISK_BUSY = "disk-busy", Usage,
             "The system or another program has the disk open",
             "unmount its volumes and close whatever has it open";

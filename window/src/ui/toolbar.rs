@@ -11,7 +11,7 @@ use crate::view::{Command, Level, Page, SPEEDS, Status, View};
 
 const NOTICE_TIME: Duration = Duration::from_secs(8);
 /// In a narrower window the buttons lose their labels.
-const LABELLED_WIDTH: f32 = 1100.0;
+const LABELLED_WIDTH: f32 = 1160.0;
 
 pub fn buttons(ui: &mut Ui, status: &Status, effects: &mut Vec<Effect>) {
     let is_labelled = ui.available_width() >= LABELLED_WIDTH;
@@ -54,9 +54,9 @@ pub fn buttons(ui: &mut Ui, status: &Status, effects: &mut Vec<Effect>) {
         tool(ui, icons::STEPS, "Save steps", None, Send(SaveSteps));
         tool(ui, icons::TEST, "Save test", None, Send(SaveTest));
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
-            tool(ui, icons::KEYS, "Keys", None, Effect::ListKeys);
+            tool(ui, icons::KEYS, "", None, Effect::ListKeys);
             let lit = status.is_stock.then_some(theme::ACCENT);
-            tool(ui, icons::CHIP, "Stock", lit, Send(ToggleStock));
+            tool(ui, icons::CHIP, "", lit, Send(ToggleStock));
             let lit = status.flashes_areas.then_some(theme::ACCENT);
             tool(ui, icons::AREAS, "", lit, Send(ToggleAreas));
             let lit = status.is_console_speed.then_some(theme::ACCENT);
