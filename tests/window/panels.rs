@@ -7,7 +7,7 @@ use crate::{count, desk_with};
 
 const OUTLINE: [u8; 3] = [0xFF, 0x2D, 0xB4];
 const CLEAR_SAVES: (u32, u32) = (1168, 317);
-const STOCK_BUTTON: (u32, u32) = (1085, 21);
+const STOCK_BUTTON: (u32, u32) = (1142, 21);
 const RESTART_BUTTON: (u32, u32) = (360, 21);
 
 #[test]
