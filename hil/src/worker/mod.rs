@@ -61,7 +61,8 @@ pub fn serve_worker(
 /// The files of the last test, which the next one most likely shares.
 #[derive(Default)]
 struct Loaded {
-    script: Option<(PathBuf, Script)>,
+    /// With what [`may_look`] says of it.
+    script: Option<(PathBuf, (Script, bool))>,
     cart: Option<(PathBuf, Cart)>,
     /// With the font in it.
     setup: Option<(PathBuf, Setup)>,
@@ -94,11 +95,12 @@ fn may_look(suite: &Path) -> bool {
 
 impl Loaded {
     fn run(&mut self, job: &TestJob, channel: &Rc<Channel>) -> Result<Ending> {
-        self.script.take_if(|(_, script)| !script.holds(&job.test));
-        let script = match cached(&mut self.script, &job.suite, |path| {
-            Script::load(path, Some(&job.test))
+        self.script
+            .take_if(|(_, (script, _))| !script.holds(&job.test));
+        let (script, looks) = match cached(&mut self.script, &job.suite, |path| {
+            Script::load(path, Some(&job.test)).map(|script| (script, may_look(path)))
         }) {
-            Ok(script) => script,
+            Ok(loaded) => loaded,
             Err(message) => return Ok(Ending::failed(message)),
         };
         let run = |driver| {
@@ -121,7 +123,7 @@ impl Loaded {
         setup.options.reduced_printf = job.stock;
         setup.options.console_speed = job.console_speed;
         setup.options.trace = job.coverage;
-        if job.pictures.is_some() || may_look(&job.suite) {
+        if job.pictures.is_some() || *looks {
             setup.options.drawing = Drawing::EveryFrame;
         }
         let emulator = Rc::new(RefCell::new(Emulator::new(cart.image().clone(), setup)));

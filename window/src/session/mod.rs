@@ -16,7 +16,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use cartbench_cart::Image;
-use cartbench_emulator::{Drawing, Player, State, Step, TICK_MS};
+use cartbench_emulator::{Drawing, Options, Player, State, Step, TICK_MS};
 use cartbench_hil::TestRecorder;
 use cartbench_input::{Source, Watcher};
 use cartbench_support::Result;
@@ -171,8 +171,20 @@ impl Session {
                 self.handle
                     .tell(Activity::Recording, "Recording from the start");
             }
-            Command::ToggleStock => self.toggle_stock(),
-            Command::ToggleConsoleSpeed => self.toggle_console_speed(),
+            Command::ToggleStock => self.toggle(
+                |options| &mut options.reduced_printf,
+                [
+                    "Restarted with a complete C library",
+                    "Restarted as the stock firmware",
+                ],
+            ),
+            Command::ToggleConsoleSpeed => self.toggle(
+                |options| &mut options.console_speed,
+                [
+                    "Restarted at full speed",
+                    "Restarted at the console's speed, which is an estimate",
+                ],
+            ),
             Command::ToggleAreas => {
                 self.publisher.flashes_areas ^= true;
                 self.handle.view().redrawn = None;
@@ -374,24 +386,11 @@ impl Session {
         self.publisher.answer(code, &answer);
     }
 
-    fn toggle_stock(&mut self) {
-        let is_stock = &mut self.launch.setup.options.reduced_printf;
-        *is_stock = !*is_stock;
-        let words = match *is_stock {
-            true => "Restarted as the stock firmware",
-            false => "Restarted with a complete C library",
-        };
-        self.switch_on(false);
-        self.handle.tell(Activity::Recording, words);
-    }
-
-    fn toggle_console_speed(&mut self) {
-        let is_on = &mut self.launch.setup.options.console_speed;
+    /// Restarts the console with an option flipped, and says the words for off or for on.
+    fn toggle(&mut self, option: fn(&mut Options) -> &mut bool, words: [&str; 2]) {
+        let is_on = option(&mut self.launch.setup.options);
         *is_on = !*is_on;
-        let words = match *is_on {
-            true => "Restarted at the console's speed, which is an estimate",
-            false => "Restarted at full speed",
-        };
+        let words = words[usize::from(*is_on)];
         self.switch_on(false);
         self.handle.tell(Activity::Recording, words);
     }

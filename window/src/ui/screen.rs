@@ -174,10 +174,15 @@ fn pixel_at(screen: Rect, at: Pos2) -> (i32, i32) {
     )
 }
 
-fn outline(painter: &egui::Painter, screen: Rect, widget: &WidgetRow) {
+/// Where an area of the console's screen is shown, given its left, top, width and height.
+pub fn shown_at(screen: Rect, area: [i32; 4]) -> Rect {
     let scale = screen.width() / WIDTH as f32;
-    let [left, top, width, height] = widget.area.map(|value| value as f32 * scale);
-    let rect = Rect::from_min_size(screen.min + vec2(left, top), vec2(width, height));
+    let [left, top, width, height] = area.map(|value| value as f32 * scale);
+    Rect::from_min_size(screen.min + vec2(left, top), vec2(width, height))
+}
+
+fn outline(painter: &egui::Painter, screen: Rect, widget: &WidgetRow) {
+    let rect = shown_at(screen, widget.area);
     let wash = theme::OUTLINE.gamma_multiply(0.15);
     painter.rect(rect, 0.0, wash, (2.0, theme::OUTLINE), StrokeKind::Inside);
 

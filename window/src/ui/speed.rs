@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use eframe::egui::{self, Align2, FontId, Rect, Sense, StrokeKind, Ui, pos2, vec2};
 
+use super::screen::shown_at;
 use super::theme;
-use crate::screenshot::WIDTH;
 use crate::view::{SAMPLES, View};
 
 const PLOT_HEIGHT: f32 = 54.0;
@@ -67,13 +67,9 @@ pub fn flash_areas(painter: &egui::Painter, screen: Rect, view: &View) {
     if strength <= 0.0 {
         return;
     }
-    let (scale, colour) = (
-        screen.width() / WIDTH as f32,
-        theme::RED.gamma_multiply(strength),
-    );
-    for area in areas {
-        let [left, top, width, height] = area.map(|value| value as f32 * scale);
-        let rect = Rect::from_min_size(screen.min + vec2(left, top), vec2(width, height));
+    let colour = theme::RED.gamma_multiply(strength);
+    for &area in areas {
+        let rect = shown_at(screen, area);
         painter.rect(
             rect,
             0.0,
