@@ -118,6 +118,11 @@ impl VirtualBoard {
         (state.to_board.carried(), state.to_host.carried())
     }
 
+    /// The erase and protect commands that its ROM bootloader has heard, and refused.
+    pub fn harmful_rom_commands(&self) -> Vec<u8> {
+        self.chip.state().harmful_commands.clone()
+    }
+
     /// Does what a hand would.
     pub fn press(&self, action: Action) {
         self.chip.press(action);

@@ -5,7 +5,7 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use cartbench_protocol::line::START_BAUD;
-use cartbench_protocol::{image, mailbox};
+use cartbench_protocol::{first_stage, image, mailbox};
 
 use crate::console::Mirror;
 use crate::memory::Memory;
@@ -23,6 +23,7 @@ pub enum Program {
     /// Running code that is not modelled.
     Unknown,
     Rom,
+    FirstStage,
     Stub,
     Console,
 }
@@ -50,7 +51,8 @@ pub struct State {
     pub touches: Vec<Action>,
     /// A probe has written to the mailbox since the stub last looked.
     pub mailbox_rung: bool,
-
+    /// The erase and protect commands that the ROM has heard.
+    pub harmful_commands: Vec<u8>,
     pub replug: bool,
     pub stopping: bool,
 }
@@ -84,18 +86,21 @@ impl State {
         }
     }
 
-    /// ARM code is not executed here: the stub's image is recognised, and its engine runs natively.
+    /// ARM code is not executed here: our images are recognised, and their logic runs natively.
     pub fn jump(&mut self, vector_table: u32) {
-        let (magic, offset) = (image::MAGIC, image::MAGIC_AT as u32);
-        let found = self
-            .memory
-            .bytes(vector_table.saturating_add(offset), magic.len());
-        let is_stub = found.is_some_and(|found| *found == magic);
-        self.start(if is_stub {
+        let mut holds = |offset: usize, magic: &[u8]| {
+            let found =
+                (self.memory).bytes(vector_table.saturating_add(offset as u32), magic.len());
+            found.is_some_and(|found| found == magic)
+        };
+        let program = if holds(image::MAGIC_AT, &image::MAGIC) {
             Program::Stub
+        } else if holds(first_stage::MAGIC_AT, &first_stage::MAGIC) {
+            Program::FirstStage
         } else {
             Program::Unknown
-        });
+        };
+        self.start(program);
     }
 
     /// Whether the running program must return.
@@ -128,7 +133,7 @@ impl Chip {
             deaf_until: None,
             touches: Vec::new(),
             mailbox_rung: false,
-
+            harmful_commands: Vec::new(),
             replug: false,
             stopping: false,
         };
@@ -250,6 +255,14 @@ impl swd::Chip for DebugAccess {
         });
     }
 
+    fn resets_itself(&self) -> bool {
+        !self.0.options.link_faults.holds_reset_high
+    }
+
+    fn resets_to_wake(&self) -> u32 {
+        2 * u32::from(self.0.options.link_faults.sleeps)
+    }
+
     fn halt(&mut self) {
         self.0.change(|state| state.halted = true);
     }
@@ -258,7 +271,7 @@ impl swd::Chip for DebugAccess {
         self.0.change(|state| {
             state.halted = false;
             if registers.pc_written && state.powered {
-                // The stub is smaller than the 64 KiB that its address is aligned to.
+                // The stub is no larger than the 64 KiB that its address is aligned to.
                 state.jump(registers.pc & !0xFFFF);
             }
         });

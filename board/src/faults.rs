@@ -43,7 +43,11 @@ pub const FAULTS: &[(&str, &str)] = &[
     ),
     (
         "reset-held-high",
-        "The adapter drives NRST high, so the stub hangs when it resets the chip",
+        "The adapter drives NRST high, so neither the stub nor a probe can reset the chip",
+    ),
+    (
+        "sleeps",
+        "The debug port answers only from the second attach under reset",
     ),
     (
         "drops-lines",
@@ -161,6 +165,7 @@ fn apply(name: &str, value: Option<&str>, options: &mut Options) -> Result<(), S
         "needs-dtr" => link.needs_dtr = true,
         "ignore-modem" => link.ignores_modem_requests = true,
         "reset-held-high" => link.holds_reset_high = true,
+        "sleeps" => link.sleeps = true,
         "drops-lines" => link.drops_lines = true,
         "hang" => link.hang_after = Some(size()?),
         "replug" => link.replug_after = Some(size()?),

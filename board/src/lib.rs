@@ -21,6 +21,7 @@ mod chip;
 mod console;
 mod control;
 mod faults;
+mod first_stage;
 mod memory;
 mod options;
 mod programs;

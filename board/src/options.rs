@@ -137,6 +137,8 @@ pub struct LinkFaults {
     pub ignores_modem_requests: bool,
     /// An adapter drives NRST high, so the chip hangs when its stub tries to reset it.
     pub holds_reset_high: bool,
+    /// The debug port answers only from the second attach under reset.
+    pub sleeps: bool,
     /// Each change of rate or parity releases DTR and RTS, as on Windows.
     pub drops_lines: bool,
     /// The board's transmitter fails for good once it has sent this many bytes.

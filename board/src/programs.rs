@@ -1,4 +1,4 @@
-//! The core: it runs the ROM bootloader, the stub or the console until something ends that.
+//! The core: it runs the ROM bootloader, the first stage, the stub or the console until something ends that.
 
 use std::sync::atomic::Ordering;
 use std::thread;
@@ -11,7 +11,7 @@ use cartbench_protocol::{Area, BoardId, CardError, CardFault, CardInfo, mailbox}
 
 use crate::chip::{Chip, Program};
 use crate::rom::{self, Bootloader};
-use crate::{Boot, Options, Uart, card, console};
+use crate::{Boot, Options, Uart, card, console, first_stage};
 
 /// What the stub tells the host that it can hold.
 const RECEIVE_BUFFER: u32 = 64 * 1024;
@@ -37,6 +37,7 @@ pub fn run(chip: &Chip, mut card: card::Card) {
                 }
             }
             Program::Rom => run_rom(chip),
+            Program::FirstStage => first_stage::run(chip),
             Program::Stub => run_stub(chip, &mut card),
             Program::Console => console::run(chip, &mut card),
         }
@@ -76,7 +77,7 @@ pub fn ignore_input(chip: &Chip) {
 }
 
 /// Sleeps until a byte or a mailbox request may have come.
-fn await_input(chip: &Chip) {
+pub fn await_input(chip: &Chip) {
     let mut state = chip.state();
     if !std::mem::take(&mut state.mailbox_rung) && !state.is_superseded() {
         let due = state.to_board.next_due();
@@ -94,6 +95,9 @@ fn run_rom(chip: &Chip) {
         let jump = bytes
             .iter()
             .find_map(|&byte| bootloader.feed(byte, &mut state.memory, &mut reply));
+        state
+            .harmful_commands
+            .append(&mut bootloader.take_harmful_commands());
         drop(state);
         if bytes.is_empty() {
             await_input(chip);

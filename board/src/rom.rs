@@ -1,7 +1,7 @@
 //! The USART protocol of an STM32H743's ROM bootloader (AN3155), without any I/O.
 //!
 //! Identifying the chip, reading memory, writing RAM and jumping to it are modelled. Commands that
-//! change the internal flash or its protection are listed, as on the chip, but refused.
+//! change the internal flash or its protection are listed, as on the chip, but refused and noted.
 
 use std::ops::Range;
 
@@ -71,6 +71,7 @@ enum Awaiting {
 pub struct Bootloader {
     awaiting: Awaiting,
     received: Vec<u8>,
+    harmful_commands: Vec<u8>,
 }
 
 impl Bootloader {
@@ -128,6 +129,11 @@ impl Bootloader {
         jump
     }
 
+    /// The erase and protect commands heard since the last call. A chip would have obeyed them.
+    pub fn take_harmful_commands(&mut self) -> Vec<u8> {
+        std::mem::take(&mut self.harmful_commands)
+    }
+
     /// What follows the ACK, or `None` for a NACK.
     fn command(&mut self, command: u8) -> Option<Vec<u8>> {
         Some(match command {
@@ -138,7 +144,10 @@ impl Bootloader {
                 self.awaiting = Awaiting::Address { command };
                 Vec::new()
             }
-            _ => return None,
+            _ => {
+                (self.harmful_commands).extend(COMMANDS.contains(&command).then_some(command));
+                return None;
+            }
         })
     }
 }

@@ -1,7 +1,7 @@
 //! The cartbench stub: a request engine and an SD/eMMC driver, over small traits.
 //!
 //! The STM32H743 binary and the virtual board both run this code. Each supplies a [`Card`] and a
-//! [`Platform`], and polls.
+//! [`Platform`], and polls. Over serial, the [`first_stage`] loads it.
 //!
 //! ```
 //! use cartbench_firmware_stub::{Buffers, Card, Platform, Step, Stub};
@@ -16,5 +16,6 @@
 
 pub mod card;
 mod engine;
+pub mod first_stage;
 
 pub use engine::{Buffers, Card, Platform, Step, Stub};

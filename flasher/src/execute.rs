@@ -1,6 +1,6 @@
 //! Carrying out a plan.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use crate::extents::{overlap, pieces, size, slice};
@@ -10,8 +10,9 @@ use crate::report::Fault;
 use crate::{Flasher, Phase, Plan, Report, Result, SECTOR, SegmentReport};
 
 /// A cart up to this size is read back whole a second time, after the writes that make it
-/// visible. Of a larger one, those writes, the header and the witnesses are.
-const MAX_READ_BACK_TWICE: u64 = 64 << 20;
+/// visible. Of a larger one, those writes, the header, the witnesses and the look-alikes are.
+const DISK_READS_TWICE: u64 = 64 << 20;
+const LINK_READS_TWICE: u64 = 1 << 20;
 const LINK_PIECE: u64 = 64 << 10;
 const DISK_PIECE: u64 = 16 << 20;
 static ZEROS: [u8; 256 << 10] = [0; 256 << 10];
@@ -90,20 +91,24 @@ impl Run<'_, '_> {
             let crcs = self.flasher.medium.crcs(&witnesses)?;
             self.witnesses = witnesses.into_iter().zip(crcs).collect();
         }
-        for step in &plan.steps.0 {
+        let length = plan.image.length();
+        let reads_twice = match self.flasher.is_disk() {
+            true => length <= DISK_READS_TWICE,
+            false => length <= LINK_READS_TWICE,
+        };
+        let mut look_alikes = None;
+        for (index, step) in plan.steps.0.iter().enumerate() {
             if let Some(fault) = self.step(step)? {
                 return Ok(Some(fault));
             }
+            if matches!(step, PlanStep::CheckCart { .. }) && !reads_twice {
+                look_alikes = Some(self.look_alikes(&plan.steps.0[index..])?);
+            }
         }
-        let length = plan.image.length();
-        let checked_once = !self.segments.is_empty();
-        let again = if checked_once && length > MAX_READ_BACK_TWICE {
-            HEADER
-        } else {
-            length
-        };
         let patched = self.patched.iter();
         self.unchecked = patched.map(|(&at, &crc)| (at..at + SECTOR, crc)).collect();
+        let again = look_alikes.as_ref().map_or(length, |_| HEADER);
+        self.unchecked.extend(look_alikes.into_iter().flatten());
         let fault = self.check(0..again)?;
         if fault.is_some() && !plan.revoke.0.is_empty() {
             for step in &plan.revoke.0 {
@@ -115,6 +120,33 @@ impl Run<'_, '_> {
             };
         }
         Ok(fault)
+    }
+
+    /// The runs of the cart that `later` patches could spoil, with their CRCs. If a card keeps two
+    /// addresses in one place, both hold the same bytes now, so only such sectors are at risk.
+    fn look_alikes(&mut self, later: &[PlanStep]) -> Result<Vec<(Range<u64>, u32)>> {
+        let patched = later.iter().filter_map(|step| match step {
+            PlanStep::Patch { offset, bytes } => Some(*offset..offset + bytes.len() as u64),
+            _ => None,
+        });
+        let sectors: Vec<_> = patched.flat_map(|range| pieces(range, SECTOR)).collect();
+        let held = BTreeSet::from_iter(self.flasher.medium.crcs(&sectors)?);
+        let Plan {
+            image, destination, ..
+        } = self.plan;
+        let crc = |part: &Range<u64>| crc32fast::hash(slice(image.bytes(), part));
+        let mut runs: Vec<Range<u64>> = Vec::new();
+        for part in pieces(HEADER..image.length(), SECTOR) {
+            // What follows the cart in its last sector is not known here.
+            if size(&part) < SECTOR || held.contains(&crc(&part)) {
+                let before = runs.pop_if(|run| run.end == part.start);
+                runs.push(before.map_or(part.start, |run| run.start)..part.end);
+            }
+        }
+        let placed = runs.into_iter().flat_map(|run| destination.map(run));
+        Ok(placed
+            .map(|(at, run)| (run.clone(), crc(&(at..at + size(&run)))))
+            .collect())
     }
 
     fn step(&mut self, step: &PlanStep) -> Result<Option<Fault>> {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 /// Where the image loads: in AXI SRAM, above the 208 KiB that ST's ROM bootloader may use.
 pub const ADDRESS: u32 = 0x2404_0000;
 /// The most bytes that the image may have.
-pub const MAX_SIZE: usize = 48 << 10;
+pub const MAX_SIZE: usize = 64 << 10;
 /// Marks an image, at [`MAGIC_AT`].
 pub const MAGIC: [u8; 8] = *b"CBSTUB01";
 /// The offset of [`MAGIC`].
@@ -18,6 +18,12 @@ pub const STAGE_AT: usize = 0x48;
 pub const WIRING_AT: usize = 0x4C;
 /// The room for the [`Wiring`].
 pub const WIRING_SIZE: usize = 0x54;
+
+/// The offset of a word for each GPIO port from A to K. Bit `n` holds pin `n` high, and bit
+/// `n + 16` holds it low.
+pub const HELD_AT: usize = 0xA0;
+/// How many such words there are.
+pub const PORTS: usize = 11;
 
 /// What the stub is doing, so that a probe can tell where a silent one stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

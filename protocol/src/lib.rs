@@ -17,7 +17,9 @@
 
 mod card;
 mod checksum;
+pub mod deflated;
 pub mod delta;
+pub mod first_stage;
 mod frame;
 pub mod image;
 pub mod line;
@@ -32,6 +34,10 @@ pub use message::{BoardId, Greeting, Refusal, Reply, Request, Run, Sum};
 
 /// Changes whenever one end could misread the other.
 pub const VERSION: u8 = 1;
+
+/// What has been added to this version. A `Hello` with any data gets it as the reply's data, and a
+/// stub that gives none has revision 0. Revision 1 adds [`deflated`] and [`line::FILLED`].
+pub const REVISION: u8 = 1;
 
 /// The most bytes that one request writes, after decompression.
 pub const MAX_WRITE: usize = 64 * 1024;

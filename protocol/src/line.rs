@@ -15,7 +15,11 @@ pub const NOISE_MS: u32 = 1500;
 /// While busy, a stub sends `Working` at intervals of this many milliseconds.
 pub const HEARTBEAT_MS: u32 = 500;
 
-/// The most bytes that a frame of `length` takes on the line.
+/// After its opening zero, starts a request that holds fillers: a zero and any other byte, which
+/// are skipped. Two zeros end it. With them a host keeps ST's ROM from hearing a harmful command.
+pub const FILLED: u8 = 1;
+
+/// The most bytes that a frame of `length` takes on the line, fillers aside.
 pub const fn encoded_size(length: usize) -> usize {
     cobs::max_encoding_length(length) + 2
 }
@@ -30,13 +34,31 @@ pub fn encode<'a>(frame: &[u8], buffer: &'a mut [u8]) -> Option<&'a [u8]> {
 #[derive(Clone, Debug, Default)]
 pub struct Splitter {
     length: usize,
+    takes_fillers: bool,
+    is_filled: bool,
+    after_zero: bool,
 }
 
 impl Splitter {
+    /// One that also understands [`FILLED`]. No plain request starts with that byte.
+    pub fn for_requests() -> Self {
+        Self {
+            takes_fillers: true,
+            ..Self::default()
+        }
+    }
+
     /// Takes bytes from the front of `input`, up to the end of a frame. If there is one, it is
     /// decoded at the start of `buffer` and its length is returned.
     pub fn feed(&mut self, input: &mut &[u8], buffer: &mut [u8]) -> Option<usize> {
-        while !input.is_empty() {
+        while let Some((&first, others)) = input.split_first() {
+            let after_zero = core::mem::take(&mut self.after_zero);
+            let opens =
+                self.takes_fillers && !self.is_filled && self.length == 0 && first == FILLED;
+            if opens || after_zero && first != 0 {
+                (*input, self.is_filled) = (others, true);
+                continue;
+            }
             let zero = input.iter().position(|&byte| byte == 0);
             let (piece, rest) = input.split_at(zero.unwrap_or(input.len()));
             *input = rest.get(1..).unwrap_or_default();
@@ -45,8 +67,10 @@ impl Splitter {
                 room.copy_from_slice(piece);
             }
             self.length = end;
-            if zero.is_some() {
-                self.length = 0;
+            if zero.is_some() && self.is_filled && !after_zero {
+                self.after_zero = true;
+            } else if zero.is_some() {
+                (self.length, self.is_filled) = (0, false);
                 let encoded = buffer.get_mut(..end).unwrap_or_default();
                 if let Ok(length @ 1..) = cobs::decode_in_place(encoded) {
                     return Some(length);
@@ -76,6 +100,23 @@ mod tests {
                 }
             }
             assert_eq!(found, 2);
+        }
+    }
+
+    #[test]
+    fn fillers_are_skipped_in_any_split_and_plain_frames_still_pass() {
+        let filled = [0, FILLED, 0, 9, 3, 0xCB, 0, 1, 0, 1, 1, 0, 7, 2, 1, 0, 0];
+        let plain = [0, 3, 0xCB, 1, 2, 1, 0];
+        let stream = [&filled[..], &plain, &filled, &filled].concat();
+        for step in [1, 2, 100] {
+            let (mut splitter, mut buffer, mut found) = (Splitter::for_requests(), [0; 9], 0);
+            for mut piece in stream.chunks(step) {
+                while let Some(length) = splitter.feed(&mut piece, &mut buffer) {
+                    assert_eq!(buffer[..length], [0xCB, 1, 0, 1]);
+                    found += 1;
+                }
+            }
+            assert_eq!(found, 4);
         }
     }
 

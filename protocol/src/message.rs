@@ -33,7 +33,7 @@ pub enum Request {
         /// The first byte.
         offset: u64,
     },
-    /// Writes the frame's data, which is one lz4 block.
+    /// Writes the frame's data, which is one lz4 block, or [deflated](crate::deflated).
     WriteLz4 {
         /// Where to write.
         area: Area,

@@ -137,6 +137,11 @@ pub fn run(args: Args, output: Output) -> Outcome {
     for violation in board.card().violations() {
         output.warning(Problem::new(codes::CARD_VIOLATION, violation));
     }
+    for command in board.harmful_rom_commands() {
+        let message =
+            format!("the ROM heard the command {command:#04x}, which erases or locks a chip");
+        output.warning(Problem::new(codes::ROM_HARMFUL_COMMAND, message));
+    }
     output.json(&json!({ "ok": true, "received": received, "sent": sent, "card_writes": writes }));
     output.line(format!(
         "the UART received {received} bytes and sent {sent}; the card took {writes} writes"

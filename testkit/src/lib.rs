@@ -4,6 +4,7 @@ pub mod bench;
 mod command;
 mod files;
 mod json;
+pub mod uart;
 
 pub use command::{Background, Outcome, Run, eventually, has_tool};
 pub use files::{Picture, noise, repository, shared, skip, write_project};

@@ -16,7 +16,7 @@ use cartbench_board::card::{Area, Card, Faults, Kind, Monitor, area_path};
 use cartbench_testkit::{Outcome, Run, cartbench, noise, repository, write_project};
 
 use machine::{Hardware, Machine, Report};
-use qemu::QemuCard;
+use qemu::{QemuEmmc, QemuSd};
 
 const MIB: u64 = 1 << 20;
 const GIB: u64 = 1 << 30;
@@ -67,7 +67,7 @@ impl Bench {
     fn qemu_sd(hardware: Hardware, bytes: u64) -> Option<Self> {
         Self::new(hardware, |image| {
             File::create(image).unwrap().set_len(bytes).unwrap();
-            (Machine::start(hardware, QemuCard::open(image)), None)
+            (Machine::start(hardware, QemuSd::open(image)), None)
         })
     }
 
@@ -155,6 +155,7 @@ impl Bench {
 
         let report = self.report();
         assert!(report.most_sectors_at_once > 1 && !report.runs_firmware);
+        assert!(!report.held_lines_low);
         self.run(cartbench!("read", "--offset", "1MiB", "-o", "back.bin"))
             .exits(0);
         assert!(fs::read(self.path("back.bin")).unwrap() == example);
@@ -220,7 +221,15 @@ fn by_serial_onto_our_emmc() {
     };
     let report = bench.flash_update_read_and_verify(2 * GIB - MIB);
     assert_eq!((report.core_hz, report.bus), (480_000_000, (4, 12_000_000)));
-    assert!(report.baud_rates[0].abs_diff(115_200) < 115 && report.baud_rates[1] == 2_000_000);
+    // The first stage is greeted and speeds up, and then the stub does.
+    let rates = report
+        .baud_rates
+        .iter()
+        .map(|rate| (rate + 200) / 400 * 400);
+    assert_eq!(
+        Vec::from_iter(rates.take(4)),
+        [115_200, 2_000_000].repeat(2)
+    );
     bench.flash(MIB, &["--after", "reset"]).exits(0);
     bench.await_firmware();
 }
@@ -244,6 +253,7 @@ fn another_board_needs_only_a_profile() {
         card: &[("PC1", 9), ("PD7", 11), ("PB14", 9), ("PB15", 9), ("PG11", 10), ("PB4", 9),
                 ("PB8", 10), ("PB9", 10), ("PC6", 10), ("PC7", 10)],
         card_power: Some(("PE3", true)),
+        wifi_enable: None,
         ..COLD
     };
     let Some(mut bench) = Bench::emmc(hardware, 8 * GIB) else {
@@ -261,6 +271,7 @@ fn another_board_needs_only_a_profile() {
     bench.assert_holds(Area::Boot1, 4096, &cart);
     let report = bench.report();
     assert_eq!((report.core_hz, report.bus), (400_000_000, (8, 20_000_000)));
+    assert!(report.held_lines_low);
 }
 
 #[test]
@@ -273,11 +284,86 @@ fn a_wrong_profile_ends_in_an_error_that_names_the_card() {
     let target = bench.target.clone();
     for (profile, complaint) in [
         ("card_power_on = 'high'", "no card answers"),
+        ("hold = {}", "no card answers"),
         ("bus_width = 8\ncrystal_mhz = 0", "the data has a bad CRC"),
     ] {
         bench.target = target.clone();
         bench.use_profile(profile);
         bench.flash(MIB, &[]).exits(3).says(complaint);
+    }
+}
+
+#[test]
+#[cfg(feature = "probe")]
+fn profiles_that_take_pc2_for_the_cards_power_still_work() {
+    let Some(mut bench) = Bench::emmc(Hardware::CONSOLE, 4 * GIB) else {
+        return;
+    };
+    let cart = bench.pack(&repository("examples/counter"));
+    let target = bench.target.clone();
+    let profiles = [
+        "card_power = 'PC2'",
+        "card_power_on = 'low'",
+        "card_power = 'none'",
+    ];
+    for (offset, profile) in (1..).map(|index| index * MIB).zip(profiles) {
+        bench.target = target.clone();
+        bench.use_profile(profile);
+        bench.flash(offset, &[]).exits(0);
+        bench.assert_holds(Area::User, offset, &cart);
+    }
+}
+
+#[test]
+fn the_real_stub_inflates_pictures_and_text() {
+    let Some(bench) = Bench::emmc(COLD, 4 * GIB) else {
+        return;
+    };
+    let mut light = 0u8;
+    let pixel = |step: u8| {
+        light = light.wrapping_add(step % 8);
+        [light, light, light, 255]
+    };
+    // Neither has repeats that lz4 could use, and the second picture is not aligned.
+    let picture: Vec<u8> = noise(1, 50_000).into_iter().flat_map(pixel).collect();
+    let text: Vec<u8> = noise(2, 200_001)
+        .iter()
+        .map(|byte| b'a' + byte % 16)
+        .collect();
+    let asset = [&picture[..], &text, &picture].concat();
+    write_project(&bench.path("project"), "", &[("assets/data.bin", &asset)]);
+    let cart = bench.pack(&bench.path("project"));
+
+    let sent = bench.flash(MIB, &["--after", "stay"]).exits(0).json()["wire"]["sent"].as_u64();
+    bench.assert_holds(Area::User, MIB, &cart);
+    assert!(sent.unwrap() < 250_000, "with the stub, {sent:?} bytes");
+}
+
+#[test]
+fn by_serial_onto_every_area_of_qemus_emmc() {
+    const BOOT: u64 = QemuEmmc::BOOT_BYTES;
+    // The smaller is addressed by bytes, and the larger by sectors.
+    for size in [GIB, 4 * GIB] {
+        let Some(bench) = Bench::new(COLD, |image| {
+            File::create(image).unwrap().set_len(size).unwrap();
+            (Machine::start(COLD, QemuEmmc::open(image)), None)
+        }) else {
+            return;
+        };
+        let cart = bench.pack(&repository("examples/counter"));
+        let areas = [
+            (&["--partition", "boot0"][..], 0, 4096),
+            (&["--partition", "boot1"], BOOT, 8192),
+            (&[], 2 * BOOT, size - 3 * MIB),
+        ];
+        for (flags, _, offset) in areas {
+            let flashed = bench.flash(offset, &[flags, &["--after", "stay"]].concat());
+            assert_eq!(flashed.exits(0).json()["card"]["kind"], "emmc");
+        }
+        // QEMU keeps all three in one file.
+        for (_, start, offset) in areas {
+            bench.assert_holds(Area::User, start + offset, &cart);
+        }
     }
 }
 

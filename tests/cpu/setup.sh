@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Fetches what the CPU-level test runs on, into target/cpu-tools: Unicorn from PyPI, and QEMU from
-# Debian. It installs nothing on the machine, and does nothing if both are there.
+# Fetches what the CPU-level test runs on, into target/cpu-tools: Unicorn from PyPI, and QEMU 10,
+# which has an eMMC, from Debian's backports. It installs nothing on the machine, and does nothing if both are there.
 set -euo pipefail
 
 root=$(cd "$(dirname "$0")/../.." && pwd)
@@ -16,8 +16,8 @@ if [ ! -e "$tools/libunicorn.so.2" ]; then
     mv "$scratch/unicorn/lib/libunicorn.so.2" "$tools"
 fi
 
-if [ ! -e "$tools/qemu" ]; then
-    bash "$root/xtask/unpack-debs.sh" "$scratch/qemu" qemu-system-arm
-    mv "$scratch/qemu" "$tools"
+if [ ! -e "$tools/qemu-10" ]; then
+    bash "$root/xtask/unpack-debs.sh" --backports "$scratch/qemu-10" qemu-system-arm
+    mv "$scratch/qemu-10" "$tools"
 fi
 rm -rf "$scratch"

@@ -1,9 +1,13 @@
 //! Boards on which no stub is running.
 
-use std::io::{self, Read, Write};
+use std::io::{self, BufRead, BufReader, Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
+use std::process::Stdio;
 use std::sync::mpsc;
 use std::{fs, thread};
+
+use cartbench_testkit::uart::harmful_commands;
+use cartbench_testkit::{Run, noise};
 
 use crate::rig::Rig;
 
@@ -16,8 +20,8 @@ fn the_stub_is_loaded_through_the_rom_again_and_again() {
     for _ in 0..2 {
         let wire = rig.flash_to(&board);
         assert!(
-            wire["received"].as_u64() > Some(16 << 10),
-            "the stub is read back: {wire}"
+            wire["sent"].as_u64() > Some(32 << 10),
+            "the stub is sent: {wire}"
         );
     }
 }
@@ -26,6 +30,98 @@ fn the_stub_is_loaded_through_the_rom_again_and_again() {
 fn a_noisy_line_does_not_spoil_the_load() {
     let rig = Rig::new();
     rig.flash_to(&rig.board("--boot bootloader --fault corrupt=20000"));
+}
+
+#[test]
+fn the_first_stage_falls_back_from_rates_that_fail_in_either_direction() {
+    let rig = Rig::new();
+    let faults =
+        "--fault silent=2000000 --fault garble-to-host=921600 --fault garble-to-board=460800";
+    let board = rig.board(&format!("--uart rfc2217 --boot console --pace {faults}"));
+    let mut doctor = rig.command(&format!("doctor --port {} --verbose", board.port));
+    let log = doctor.run().exits(0).stderr;
+    let failed = log
+        .lines()
+        .filter(|line| line.contains("first stage: ") && line.contains("not work"));
+    assert_eq!(failed.count(), 3, "{log}");
+}
+
+#[test]
+fn a_first_stage_whose_host_has_gone_gives_the_console_back() {
+    let rig = Rig::new();
+    let board = rig.board("--uart rfc2217 --boot console --pace");
+    let mut flash = rig.flash_command(&format!("--port {} --baud 115200 --verbose", board.port));
+    let mut flash = flash.stderr(Stdio::piped()).spawn().unwrap();
+    let mut log = BufReader::new(flash.stderr.take().unwrap()).lines();
+    assert!(log.any(|line| line.unwrap().contains("first stage: sending")));
+    flash.kill().and(flash.wait()).unwrap();
+    let monitor = format!("monitor --port {} --until QFNT --for 60s", board.port);
+    rig.run(&monitor).exits(0);
+}
+
+/// Everything that a host sends to a `tcp://` port through the relay that this returns.
+fn recording(port: &str) -> (String, thread::JoinHandle<Vec<u8>>) {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let relay = format!("tcp://{}", listener.local_addr().unwrap());
+    let board = TcpStream::connect(port.trim_start_matches("tcp://")).unwrap();
+    let record = move || {
+        let (host, _) = listener.accept().unwrap();
+        host.set_nodelay(true).and(board.set_nodelay(true)).unwrap();
+        let (mut from_board, mut to_host) = (board.try_clone().unwrap(), host.try_clone().unwrap());
+        thread::spawn(move || io::copy(&mut from_board, &mut to_host));
+        let (mut sent, mut bytes) = (Vec::new(), [0; 4096]);
+        while let Ok(length @ 1..) = (&host).read(&mut bytes) {
+            sent.extend(&bytes[..length]);
+            (&board).write_all(&bytes[..length]).unwrap();
+        }
+        sent
+    };
+    (relay, thread::spawn(record))
+}
+
+#[test]
+fn nothing_in_a_whole_flash_could_be_heard_as_an_erase_or_protect_command() {
+    let rig = Rig::new();
+    let board = rig.board("--uart tcp --boot bootloader");
+    let (relay, recorder) = recording(&board.port);
+    rig.flash_exactly(&board, &format!("--port {relay} --after stay"));
+    let sent = recorder.join().unwrap();
+    assert!(sent.len() > 240 << 10);
+    assert_eq!(harmful_commands(&sent, false), [0u8; 0]);
+    // Only the ROM is spoken to with parity.
+    let go = sent
+        .windows(3)
+        .position(|bytes| bytes == [GO[0], GO[1], 0x24])
+        .unwrap();
+    assert_eq!(harmful_commands(&sent[..go + 7], true), [0u8; 0]);
+}
+
+#[test]
+fn a_chip_that_falls_back_into_its_rom_in_mid_flash_is_not_locked() {
+    let mut asset = noise(1, 400 << 10);
+    for (place, command) in asset
+        .chunks_exact_mut(1001)
+        .zip([0x82, 0x92, 0x73].iter().cycle())
+    {
+        place[..2].copy_from_slice(&[*command, !command]);
+    }
+    let rig = Rig::with("", &asset);
+    let board = rig.board("--boot bootloader --pace --fault power-cut=4");
+    rig.flash(&board.port).exits(3);
+    board.process.interrupt();
+    let ended = board.process.finish().exits(0);
+    assert!(
+        !ended.stderr.contains("rom-harmful-command"),
+        "{}",
+        ended.stderr
+    );
+
+    let board = rig.board("--uart tcp --boot bootloader");
+    let mut other = TcpStream::connect(board.port.trim_start_matches("tcp://")).unwrap();
+    other.write_all(&[0x7F, 0x82, 0x7D]).unwrap();
+    other.read_exact(&mut [0; 2]).unwrap();
+    board.process.interrupt();
+    board.process.finish().says("rom-harmful-command");
 }
 
 /// A relay to a `tcp://` port that loses one ACK of the Go command: that of the host's `request`.
@@ -61,7 +157,7 @@ fn losing_the_answer_to(request: &'static [u8], port: &str) -> String {
 
 #[test]
 fn the_stub_starts_though_an_ack_of_go_is_lost() {
-    for request in [GO, &[0x24, 0x04, 0, 0, 0x20]] {
+    for request in [GO, &[0x24, 0x07, 0x80, 0, 0xA3]] {
         let rig = Rig::new();
         let board = rig.board("--uart tcp --boot bootloader");
         let relay = losing_the_answer_to(request, &board.port);
@@ -126,7 +222,7 @@ fn without_either_the_user_is_told_what_to_press() {
 #[cfg(unix)]
 #[test]
 fn stm32flash_identifies_the_rom_and_writes_and_reads_its_ram() {
-    use cartbench_testkit::{Run, has_tool, noise};
+    use cartbench_testkit::has_tool;
 
     if !has_tool("stm32flash") {
         return;

@@ -51,3 +51,28 @@ fn a_port_that_resets_when_opened_is_opened_before_the_probe_connects() {
     flash.line_with("hello from the cart");
     rig.assert_on(&board);
 }
+
+#[cfg(feature = "probe")]
+#[test]
+fn a_probe_whose_reset_is_held_off_names_the_wire() {
+    let rig = Rig::new();
+    let board = rig.board("--boot console --fault reset-held-high");
+    let probe = format!("--probe {}", board.ready["probe"].as_str().unwrap());
+    rig.flash_command(&probe).run().exits(3).says("diode");
+}
+
+#[cfg(feature = "probe")]
+#[test]
+fn a_chip_that_wakes_only_at_the_second_attach_under_reset_is_flashed() {
+    let rig = Rig::new();
+    let board = rig.board("--boot console --fault sleeps");
+    let probe = format!("--probe {}", board.ready["probe"].as_str().unwrap());
+    rig.flash_exactly(&board, &probe);
+}
+
+#[test]
+fn silence_behind_a_plain_server_is_put_down_to_parity_too() {
+    let rig = Rig::new();
+    let board = rig.board("--uart tcp --boot console --fault no-card");
+    rig.flash(&board.port).exits(3).says("parity").says("BOOT0");
+}

@@ -42,6 +42,7 @@ pub(super) struct Core {
     halted: bool,
     held_in_reset: bool,
     was_reset: bool,
+    line_resets: u32,
     control: u32,
     dcrdr: u32,
     demcr: u32,
@@ -58,6 +59,7 @@ impl Core {
             halted: false,
             held_in_reset: false,
             was_reset: false,
+            line_resets: 0,
             control: 0,
             dcrdr: 0,
             demcr: 0,
@@ -69,7 +71,10 @@ impl Core {
     /// Pulls NRST low, or lets it go.
     pub fn drive_reset(&mut self, low: bool) {
         match (std::mem::replace(&mut self.held_in_reset, low), low) {
-            (false, true) => self.chip.reset(true),
+            (false, true) => {
+                self.line_resets += 1;
+                self.chip.reset(true);
+            }
             (true, false) => self.reset(),
             _ => {}
         }
@@ -109,7 +114,7 @@ impl Core {
         };
         let word = u32::from_le_bytes(data.try_into().map_err(|_| BusFault)?);
         match address {
-            AIRCR if word & 0xFFFF_0004 == 0x05FA_0004 => self.reset(),
+            AIRCR if word & 0xFFFF_0004 == 0x05FA_0004 && self.chip.resets_itself() => self.reset(),
             DFSR => self.dfsr &= !word,
             DHCSR if word >> 16 == 0xA05F => self.control(word & 0x2F),
             DCRSR if self.halted => {
@@ -151,6 +156,10 @@ impl Core {
                 pc_written: std::mem::take(&mut self.pc_written),
             });
         }
+    }
+
+    pub fn is_awake(&self) -> bool {
+        self.line_resets >= self.chip.resets_to_wake()
     }
 
     fn reset(&mut self) {

@@ -57,6 +57,16 @@ pub trait Chip: Send + 'static {
 
     /// Lets a halted core run.
     fn resume(&mut self, registers: &Registers);
+
+    /// Whether it can pull its own NRST low, which every reset by software needs.
+    fn resets_itself(&self) -> bool {
+        true
+    }
+
+    /// How often the probe must assert NRST before the port answers at all.
+    fn resets_to_wake(&self) -> u32 {
+        0
+    }
 }
 
 /// Serves one client after another on a loopback port, until it is dropped.

@@ -115,6 +115,10 @@ impl Probe {
         };
         let (access_port, reads, register) = (command & 1 != 0, command & 2 != 0, command & 0xC);
         match (command, rest.first_chunk()) {
+            (0x00..=0x0F, word) if !self.port.core.is_awake() && (reads || word.is_some()) => {
+                answer.push(FAULT);
+                Parsed::Took(if reads { 1 } else { 5 })
+            }
             (0x00..=0x0F, _) if reads => {
                 self.clocks += CLOCKS_PER_TRANSFER;
                 match self.port.read(access_port, register) {

@@ -6,11 +6,12 @@ mod requests;
 mod store;
 #[cfg(test)]
 mod tests;
+mod unpack;
 
 use cartbench_protocol::line::{self, Splitter};
 use cartbench_protocol::{
     Area, BoardId, CardError, CardInfo, Frame, FrameError, Greeting, MAX_OVERHEAD, MAX_READ,
-    MAX_REPLY, MAX_REQUEST, Refusal, Reply, Request, mailbox,
+    MAX_REPLY, MAX_REQUEST, REVISION, Refusal, Reply, Request, mailbox,
 };
 
 use self::baud::Baud;
@@ -122,7 +123,7 @@ impl<C: Card> Stub<C> {
         Self {
             requests: Requests::new(card),
             history: History::default(),
-            splitter: Splitter::default(),
+            splitter: Splitter::for_requests(),
             baud: Baud::START,
             served: 0,
         }
@@ -144,7 +145,7 @@ impl<C: Card> Stub<C> {
         }
         self.served = count;
         // The two routes share the request buffer.
-        self.splitter = Splitter::default();
+        self.splitter = Splitter::for_requests();
         let length = (read_word(platform, mailbox::posted(slot)) as usize).min(MAX_REQUEST);
         platform.read_mailbox(mailbox::slot(slot), &mut buffers.request[..length]);
         let (request, length) = self.answer(Route::Mailbox, length, platform, buffers);
@@ -212,9 +213,9 @@ impl<C: Card> Stub<C> {
                     receive_buffer: platform.receive_buffer(),
                     baud: self.baud.rate(),
                 };
-                Ok((Reply::Hello(greeting), 0))
+                buffers.result[0] = REVISION;
+                Ok((Reply::Hello(greeting), data.len().min(1)))
             }
-
             Request::SetBaud(baud) if !platform.supports_baud(baud) => Err(Refusal::Baud),
             _ => {
                 let mut last_beat = platform.milliseconds();

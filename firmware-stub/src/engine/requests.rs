@@ -6,6 +6,7 @@ use cartbench_protocol::{
 
 use super::Card;
 use super::store::{Store, Work, failed_at};
+use super::unpack::unpack;
 
 pub struct Requests<C> {
     card: C,
@@ -75,11 +76,7 @@ impl<C: Card> Requests<C> {
             } => {
                 self.store(area, work, beat)?
                     .write(offset, length as usize, &mut |room| {
-                        let size = lz4_flex::block::decompress_into(data, room);
-                        if delta {
-                            cartbench_protocol::delta::decode(room);
-                        }
-                        size.is_ok_and(|size| size == room.len())
+                        unpack(data, delta, room)
                     })?;
             }
             Request::Sum { area, sum } => {

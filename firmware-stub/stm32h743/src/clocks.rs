@@ -7,6 +7,7 @@ use crate::chip::registers::{DBGMCU_IDC, FLASH_ACR, ODEN, Register, SYSCFG_PWRCR
 
 const MHZ: u32 = 1_000_000;
 const HSI_MHZ: u32 = 64;
+pub const HSI_HZ: u32 = HSI_MHZ * MHZ;
 /// Earlier silicon lacks the overdrive that 480 MHz needs.
 const REVISION_V: u32 = 0x2003;
 /// The timer does not run yet, so these waits count polls: tens of milliseconds at 64 MHz.
@@ -39,15 +40,28 @@ pub fn start(crystal_mhz: u8) -> Option<Rates> {
     wait_for(rcc::CFGR, rcc::SWS, rcc::SWS_PLL1)?;
 
     // Timers run at twice their bus's rate.
-    restart(rcc::TIM2);
-    tim2::PSC.write(core_mhz / 2 - 1);
-    tim2::ARR.write(u32::MAX);
-    tim2::EGR.write(tim2::UG);
-    tim2::CR1.write(tim2::CEN);
+    start_timer(core_mhz / 2);
     Some(Rates {
         apb_hz: core_mhz / 4 * MHZ,
         sdmmc_hz: 2 * core_mhz / SDMMC_DIVIDER * MHZ,
     })
+}
+
+/// Runs the core and USART1 at the HSI's rate, which any voltage allows. The timer counts milliseconds.
+pub fn start_on_hsi() {
+    return_to_hsi();
+    for register in [rcc::D1CFGR, rcc::D2CFGR, rcc::D2CCIP2R] {
+        register.write(0);
+    }
+    start_timer(HSI_HZ / 1000);
+}
+
+fn start_timer(divider: u32) {
+    restart(rcc::TIM2);
+    tim2::PSC.write(divider - 1);
+    tim2::ARR.write(u32::MAX);
+    tim2::EGR.write(tim2::UG);
+    tim2::CR1.write(tim2::CEN);
 }
 
 /// Returns the rate in MHz that the new voltage allows.
@@ -102,7 +116,8 @@ fn start_pll(crystal_mhz: u32, vco_mhz: u32) -> Option<()> {
     wait_for(rcc::CR, rcc::PLL1RDY, rcc::PLL1RDY)
 }
 
-fn wait_for(register: Register, mask: u32, value: u32) -> Option<()> {
+#[inline(never)]
+pub fn wait_for(register: Register, mask: u32, value: u32) -> Option<()> {
     (0..POLLS)
         .any(|_| register.read() & mask == value)
         .then_some(())

@@ -1,9 +1,9 @@
 //! Pins.
 
-use cartbench_protocol::image::{Pin, Signal};
+use cartbench_protocol::image::{PORTS, Pin, Signal};
 
 use crate::chip::registers::{Register, gpio, rcc};
-use crate::clocks;
+use crate::{chip, clocks};
 
 const OUTPUT: u32 = 1;
 const ALTERNATE: u32 = 2;
@@ -21,6 +21,17 @@ pub fn drive(pin: Pin, high: bool) {
     port.bsrr
         .write(1 << (pin.number + if high { 0 } else { 16 }));
     set_field(port.moder, pin.number, 2, OUTPUT);
+}
+
+/// Drives the pins that the header names, for as long as the stub runs.
+pub fn hold_pins() {
+    for port in 0..PORTS as u8 {
+        let held = chip::held_pins(port);
+        for bit in (0..32).filter(|bit| held >> bit & 1 == 1) {
+            let number = bit % 16;
+            drive(Pin { port, number }, bit < 16);
+        }
+    }
 }
 
 /// Hands a pin to its peripheral.

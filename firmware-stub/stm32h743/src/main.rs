@@ -2,6 +2,8 @@
 //!
 //! The data cache stays off, so DMA and a debug probe see what the core sees, and a read-back can
 //! never come from it. All `unsafe` code is in `chip`.
+//!
+//! It is linked twice: by `stub.x` from `main`, and by `first_stage.x` from `first_stage::main`.
 
 #![no_std]
 #![no_main]
@@ -9,6 +11,7 @@
 #[allow(unsafe_code)]
 mod chip;
 mod clocks;
+mod first_stage;
 mod gpio;
 mod sdmmc;
 mod uart;
@@ -78,6 +81,7 @@ fn main(memory: Memory) -> ! {
     let Some(rates) = clocks::start(wiring.crystal_mhz) else {
         chip::stop();
     };
+    gpio::hold_pins();
     let mut board = Board {
         id,
         timer: Timer::default(),

@@ -71,8 +71,12 @@ impl Host for Sdmmc {
         let Controller { block, gate, .. } = self.controller;
         self.supply(false);
         clocks::restart(gate);
-        // This state holds every line low, so that none of them feeds the card.
-        block.power().write(reg::POWER_CYCLE);
+        // This state holds every line low, so that none feeds the card. One that keeps its power
+        // may be driving them.
+        let is_switched = self.wiring.power.is_some();
+        if is_switched {
+            block.power().write(reg::POWER_CYCLE);
+        }
         gpio::connect(self.wiring.clock, Speed::VeryHigh, false);
         for &line in self
             .wiring
@@ -83,9 +87,9 @@ impl Host for Sdmmc {
         {
             gpio::connect(line, Speed::VeryHigh, self.wiring.pull_ups);
         }
-        clocks::delay_ms(POWER_OFF_MS);
+        clocks::delay_ms(if is_switched { POWER_OFF_MS } else { 1 });
         self.supply(true);
-        clocks::delay_ms(POWER_ON_MS);
+        clocks::delay_ms(if is_switched { POWER_ON_MS } else { 1 });
         block.power().write(reg::POWER_OFF);
         self.set_bus(1, IDENTIFICATION_HZ);
         clocks::delay_ms(1);

@@ -45,14 +45,7 @@ impl Uart {
             return;
         };
         await_flag(usart1::TC);
-        // The divider and the FIFO can be set only while the USART is off, and switching it off
-        // must not cut into a DMA request.
-        usart1::CR3.clear(usart1::DMAR);
-        usart1::CR1.clear(usart1::UE);
-        usart1::BRR.write(divider);
-        usart1::CR1.write(usart1::FIFOEN | usart1::TE | usart1::RE);
-        usart1::CR3.set(usart1::DMAR);
-        usart1::CR1.set(usart1::UE);
+        switch_on(divider, usart1::DMAR);
     }
 
     pub fn receive(&mut self, buffer: &mut [u8]) -> usize {
@@ -67,6 +60,18 @@ impl Uart {
             usart1::TDR.write(byte.into());
         }
     }
+}
+
+/// Starts the USART anew. `dma` is `DMAR`, or 0 to poll.
+pub fn switch_on(divider: u32, dma: u32) {
+    // The divider and the FIFO can be set only while the USART is off, and switching it off
+    // must not cut into a DMA request.
+    usart1::CR3.clear(usart1::DMAR);
+    usart1::CR1.clear(usart1::UE);
+    usart1::BRR.write(divider);
+    usart1::CR1.write(usart1::FIFOEN | usart1::TE | usart1::RE);
+    usart1::CR3.set(dma);
+    usart1::CR1.set(usart1::UE);
 }
 
 fn await_flag(flag: u32) -> bool {

@@ -9,6 +9,7 @@ use cartbench_protocol::{BoardId, Frame, FrameError, Greeting, Reply};
 use super::client::{Client, check_board, random_session};
 use super::connection::{Connection, TICK};
 use super::error::LinkError;
+use super::first_stage::FirstStage;
 use super::framed::Framed;
 use super::knock;
 use super::port::Port;
@@ -76,7 +77,7 @@ pub enum Stage {
         /// Its protocol version: 0x31 for 3.1.
         version: u8,
     },
-    /// The stub is in RAM, and has been read back.
+    /// The stub is in RAM, and has been checked.
     Loaded {
         /// Its size.
         bytes: usize,
@@ -111,7 +112,6 @@ pub fn connect_in_stages(
     passed(Stage::Opened);
     let mut handshake = Handshake {
         line: Framed::new(port),
-
         text: Vec::new(),
     };
     let mut loaded_stub = false;
@@ -177,18 +177,18 @@ impl Handshake {
             }
         }
         let image = StubImage::new(&options.profile);
-        let mut rom = Rom::identify(&mut self.line.port)?;
+        let rom = Rom::identify(&mut self.line.port)?;
         passed(Stage::Bootloader {
             version: rom.version,
         });
-        rom.load(StubImage::LOAD_ADDRESS, image.bytes())?;
+        FirstStage::start(rom, &options.profile)?
+            .load(image.bytes(), options.baud.unwrap_or(DEFAULT_BAUD))?;
         passed(Stage::Loaded {
             bytes: image.bytes().len(),
         });
-        let started = rom.go(StubImage::LOAD_ADDRESS);
         match self.call_rom_and_stub(PATIENCE_AFTER_START, false)? {
             Found::Stub(greeting, round_trip) => Ok((greeting, round_trip)),
-            _ => started.and(Err(LinkError::NotStarted(port).into())),
+            _ => Err(LinkError::NotStarted(port).into()),
         }
     }
 
@@ -259,8 +259,10 @@ impl Handshake {
                     Ok(Frame {
                         message: Reply::Hello(greeting),
                         session,
+                        data: revision,
                         ..
                     }) if session == knock::SESSION => {
+                        self.line.takes_fillers = !revision.is_empty();
                         return Ok(Some(Found::Stub(greeting, start.elapsed())));
                     }
                     Err(FrameError::Version(version)) => {

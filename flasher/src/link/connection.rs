@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-use cartbench_protocol::line::{self, HEARTBEAT_MS, START_BAUD};
+use cartbench_protocol::line::{self, HEARTBEAT_MS};
 use cartbench_protocol::{
     CardInfo, Frame, FrameError, Greeting, MAX_OVERHEAD, MAX_WRITE, Refusal, Reply, Request,
     mailbox,
@@ -14,6 +14,7 @@ use cartbench_protocol::{
 
 use super::error::LinkError;
 use super::job::{CardJob, SEGMENT};
+use super::packer::Packer;
 use super::recover::Disruption;
 use super::transport::{Received, Transport};
 use crate::{Cancel, Error, Result};
@@ -51,6 +52,7 @@ pub struct Connection {
     /// Rates that were tried and given up.
     pub failed_rates: Vec<u32>,
     pub round_trip: Duration,
+    pub packer: Packer,
     id: u32,
     sequence: u32,
     /// The request of the latest transmission, if it can be repeated under the same number.
@@ -68,6 +70,7 @@ pub struct Connection {
 impl Connection {
     pub fn new(transport: Box<dyn Transport>, id: u32, cancel: &Cancel) -> Self {
         Self {
+            packer: Packer::new(transport.bytes_a_second() as f64),
             transport,
             cancel: cancel.clone(),
             greeting: None,
@@ -143,12 +146,9 @@ impl Connection {
 
     /// How long `bytes` on the line and a prompt answer to them take, generously.
     pub fn answer_time(&self, bytes: usize) -> Duration {
-        let on_the_line = Duration::from_secs_f64(bytes as f64 / self.bytes_a_second() as f64);
+        let on_the_line =
+            Duration::from_secs_f64(bytes as f64 / self.transport.bytes_a_second() as f64);
         Duration::from_millis(50) + self.round_trip * 2 + on_the_line
-    }
-
-    fn bytes_a_second(&self) -> usize {
-        (self.transport.traffic().baud.unwrap_or(START_BAUD) / 10).max(1) as usize
     }
 
     /// The data to put in a frame: a power of two that balances its overhead against its risk.
@@ -162,7 +162,7 @@ impl Connection {
         };
         let largest = LARGEST_FRAME
             .min(self.window() / 3)
-            .min(self.bytes_a_second() * 2 / 5);
+            .min(self.transport.bytes_a_second() * 2 / 5);
         1 << best.min(largest).max(SMALLEST_FRAME).ilog2()
     }
 
@@ -174,7 +174,7 @@ impl Connection {
             .map_or(0, |greeting| greeting.receive_buffer as usize);
         buffer
             .saturating_sub(PING_ROOM)
-            .min(self.bytes_a_second().max(4 * SEGMENT))
+            .min(self.transport.bytes_a_second().max(4 * SEGMENT))
     }
 
     fn fill_window(&mut self) -> Result<(), Disruption> {
@@ -204,7 +204,8 @@ impl Connection {
             .filter(|before| job.follows(&before.job))
             .filter_map(|before| bit(sequence, before.flight?.0))
             .fold(0, |mask, bit| mask | bit);
-        let packed = self.queue[index].job.pack(limit);
+        self.packer.link_rate = self.transport.bytes_a_second() as f64;
+        let packed = self.queue[index].job.pack(limit, &mut self.packer);
         let (message, data) = (packed.request, &packed.data[..]);
         log::debug!("card: #{sequence} {message:?}, with {} bytes", data.len());
         let frame = encode(Frame {

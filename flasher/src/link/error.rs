@@ -107,6 +107,19 @@ impl From<LinkError> for Error {
             LinkError::WrongChip { .. } => codes::ROM_WRONG_CHIP,
             LinkError::NotStarted(..) => codes::STUB_NOT_STARTED,
         };
-        Problem::of(code, &error).into()
+        let mut problem = Problem::of(code, &error);
+        if let LinkError::NoAnswer(port)
+        | LinkError::OnlyText { port, .. }
+        | LinkError::Rom { port, .. }
+        | LinkError::NotStarted(port) = &error
+            && port.to_ascii_lowercase().starts_with("tcp://")
+        {
+            let usual = problem.remedy.clone().unwrap_or_default();
+            problem = problem.with_remedy(format!(
+                "use rfc2217:// if the server has it: tcp:// cannot switch between the ROM's even \
+                 parity and the stub's none. Then {usual}"
+            ));
+        }
+        problem.into()
     }
 }

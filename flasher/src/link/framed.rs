@@ -6,12 +6,15 @@ use std::time::Duration;
 use cartbench_protocol::MAX_REPLY;
 use cartbench_protocol::line::{self, Splitter};
 
+use super::harmless::{self, Parity};
 use super::port::Port;
 use super::transport::{Received, Transport};
 use crate::{Result, Traffic};
 
 pub struct Framed {
     pub port: Port,
+    /// Whether the stub understands them, as all but the first release's do.
+    pub takes_fillers: bool,
     splitter: Splitter,
     partial: Vec<u8>,
     frames: VecDeque<Vec<u8>>,
@@ -21,6 +24,7 @@ impl Framed {
     pub fn new(port: Port) -> Self {
         Self {
             port,
+            takes_fillers: false,
             splitter: Splitter::default(),
             partial: vec![0; line::encoded_size(MAX_REPLY)],
             frames: VecDeque::new(),
@@ -53,7 +57,11 @@ impl Transport for Framed {
     }
 
     fn send(&mut self, frame: &[u8]) -> Result<()> {
-        self.port.write(&on_the_line(frame))
+        let mut line = on_the_line(frame);
+        if self.takes_fillers && !harmless::is_harmless(&line, Parity::None) {
+            line = harmless::fill(&line);
+        }
+        self.port.write(&line)
     }
 
     fn receive(&mut self, wait: Duration) -> Result<Received> {

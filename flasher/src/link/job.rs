@@ -4,7 +4,9 @@ use std::borrow::Cow;
 use std::ops::Range;
 use std::time::Duration;
 
-use cartbench_protocol::{Area, MAX_WRITE, Request, Sum, delta};
+use cartbench_protocol::{Area, MAX_WRITE, Request, Sum};
+
+use super::packer::{Block, Packer};
 
 /// Writes are cut at multiples of this, wherever frames are at least as long.
 pub const SEGMENT: usize = 4096;
@@ -113,7 +115,7 @@ impl CardJob {
     }
 
     /// Cuts it down to about `limit` bytes on the wire, and encodes it.
-    pub fn pack(&mut self, limit: usize) -> Packed<'_> {
+    pub fn pack(&mut self, limit: usize, packer: &mut Packer) -> Packed<'_> {
         let whole = |request| Packed {
             request,
             data: Cow::Borrowed(&[]),
@@ -167,24 +169,30 @@ impl CardJob {
                 area,
                 offset,
                 ref mut bytes,
-            } => pack_write(area, offset, bytes, limit),
+            } => pack_write(area, offset, bytes, limit, packer),
         }
     }
 }
 
 /// Takes as much of `bytes` as compresses into `limit`.
-fn pack_write(area: Area, offset: u64, bytes: &mut Vec<u8>, limit: usize) -> Packed<'_> {
+fn pack_write<'a>(
+    area: Area,
+    offset: u64,
+    bytes: &'a mut Vec<u8>,
+    limit: usize,
+    packer: &mut Packer,
+) -> Packed<'a> {
     let past_boundary = (offset % limit.min(SEGMENT) as u64) as usize;
     let first = |size: usize| &bytes[..(size - past_boundary).min(bytes.len())];
-    let (mut size, mut best) = (limit, compress(first(limit)));
+    let (mut size, mut best) = (limit, packer.compress(first(limit)));
     while size < MAX_WRITE
         && first(size).len() < bytes.len()
-        && let Some((block, _)) = &best
-        && block.len() <= limit / 2
+        && let Some(block) = &best
+        && block.data.len() <= limit / 2
     {
-        let larger = (size << (limit / block.len()).ilog2()).min(MAX_WRITE);
-        match compress(first(larger)) {
-            Some(packed) if packed.0.len() <= limit => (size, best) = (larger, Some(packed)),
+        let larger = (size << (limit / block.data.len()).ilog2()).min(MAX_WRITE);
+        match packer.compress(first(larger)) {
+            Some(block) if block.data.len() <= limit => (size, best) = (larger, Some(block)),
             _ => break,
         }
     }
@@ -195,7 +203,7 @@ fn pack_write(area: Area, offset: u64, bytes: &mut Vec<u8>, limit: usize) -> Pac
         bytes: bytes.split_off(length),
     });
     let (request, data) = match best {
-        Some((block, delta)) => {
+        Some(Block { data, delta }) => {
             let length = length as u32;
             (
                 Request::WriteLz4 {
@@ -204,35 +212,15 @@ fn pack_write(area: Area, offset: u64, bytes: &mut Vec<u8>, limit: usize) -> Pac
                     length,
                     delta,
                 },
-                Cow::Owned(block),
+                Cow::Owned(data),
             )
         }
         None => (Request::Write { area, offset }, Cow::Borrowed(&bytes[..])),
     };
+    packer.note_sent(data.len());
     Packed {
         request,
         data,
         rest,
     }
-}
-
-/// An lz4 block and whether it holds differences, if that is shorter than `bytes`.
-fn compress(bytes: &[u8]) -> Option<(Vec<u8>, bool)> {
-    let mut best = (lz4(bytes), false);
-    if best.0.len() > bytes.len() / 8 {
-        let mut differences = bytes.to_vec();
-        delta::encode(&mut differences);
-        let block = lz4(&differences);
-        if block.len() < best.0.len() {
-            best = (block, true);
-        }
-    }
-    (best.0.len() < bytes.len()).then_some(best)
-}
-
-fn lz4(bytes: &[u8]) -> Vec<u8> {
-    let mut block = vec![0; lz4_flex::block::get_maximum_output_size(bytes.len())];
-    let size = lz4_flex::block::compress_into(bytes, &mut block).expect("room for the worst case");
-    block.truncate(size);
-    block
 }

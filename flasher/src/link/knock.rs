@@ -1,7 +1,7 @@
 //! The one frame that is sent before a stub is known to be there.
 //!
-//! ST's ROM bootloader may be listening instead. To it, a byte and its complement are a command, and
-//! some such pairs lock or erase the chip at once. So this frame holds nothing random.
+//! ST's ROM bootloader may be listening instead, and an old stub takes no fillers. So this frame is
+//! [harmless](super::harmless) as it is, and holds nothing random.
 
 use cartbench_protocol::{Frame, Request};
 
@@ -16,7 +16,8 @@ pub fn bytes() -> Vec<u8> {
         sequence: 0,
         earlier: 0,
         message: Request::Hello,
-        data: &[],
+        // It asks for the stub's revision.
+        data: &[0],
     }))
 }
 

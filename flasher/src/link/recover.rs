@@ -4,7 +4,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use cartbench_protocol::line::{NOISE_MS, START_BAUD, TRIAL_MS};
-use cartbench_protocol::{Greeting, Reply, Request};
+use cartbench_protocol::{Greeting, REVISION, Reply, Request};
 
 use super::connection::{Connection, TICK};
 use super::error::LinkError;
@@ -20,6 +20,14 @@ const FALLBACK_PATIENCE: Duration = Duration::from_millis(NOISE_MS as u64 + 1000
 const REOPEN_PATIENCE: Duration = Duration::from_secs(4);
 const HELLO_PATIENCE: Duration = Duration::from_secs(5);
 const MAX_RECOVERIES: u32 = 5;
+
+/// The rates to try, in order.
+pub fn rates_from(fastest: u32) -> impl Iterator<Item = u32> {
+    let slower = FALLBACK_RATES
+        .into_iter()
+        .filter(move |&rate| rate < fastest);
+    std::iter::once(fastest).chain(slower)
+}
 
 /// Why work cannot simply go on.
 #[derive(Debug)]
@@ -80,8 +88,11 @@ impl Connection {
     fn hello(&mut self, patience: Duration) -> Result<Option<Greeting>, Disruption> {
         // A stub that is new to the session has no record of them.
         self.abandon_jobs();
-        Ok(match self.call(Request::Hello, &[], patience)? {
-            Some((Reply::Hello(greeting), _)) => Some(greeting),
+        Ok(match self.call(Request::Hello, &[REVISION], patience)? {
+            Some((Reply::Hello(greeting), revision)) => {
+                self.packer.may_deflate = !revision.is_empty();
+                Some(greeting)
+            }
             _ => None,
         })
     }
@@ -91,8 +102,7 @@ impl Connection {
         if self.transport.traffic().baud.is_none() || fastest == START_BAUD {
             return Ok(());
         }
-        let slower = FALLBACK_RATES.into_iter().filter(|&rate| rate < fastest);
-        for rate in std::iter::once(fastest).chain(slower) {
+        for rate in rates_from(fastest) {
             if self.failed_rates.contains(&rate) {
                 continue;
             }

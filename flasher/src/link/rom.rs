@@ -7,6 +7,7 @@ use cartbench_support::console::CHIP_ID;
 
 use super::connection::TICK;
 use super::error::LinkError;
+use super::harmless::{Parity, is_harmless};
 use super::port::Port;
 use crate::{Error, Result};
 
@@ -15,7 +16,6 @@ const ACK: u8 = 0x79;
 const NACK: u8 = 0x1F;
 const GET_VERSION: u8 = 0x01;
 const GET_ID: u8 = 0x02;
-const READ_MEMORY: u8 = 0x11;
 const GO: u8 = 0x21;
 const WRITE_MEMORY: u8 = 0x31;
 
@@ -31,10 +31,37 @@ pub fn seems_to_answer(heard: &[u8]) -> bool {
         || !heard.is_empty() && heard.iter().all(|byte| [ACK, NACK].contains(byte))
 }
 
+/// Whether [`Rom::load`] would send nothing harmful, even to a ROM that has lost step. A write is
+/// followed by the next command, or by a call if it has failed.
+pub fn can_load(address: u32, image: &[u8]) -> bool {
+    writes(address, image).all(|(_, messages)| {
+        [WRITE_MEMORY, GO, SYNC].into_iter().all(|next| {
+            let sent = [&messages.concat()[..], &[next, SYNC]].concat();
+            is_harmless(&sent, Parity::Even) && is_harmless(&sent, Parity::None)
+        })
+    })
+}
+
+/// Each block's address, and the three messages that write it. `image` is whole words.
+fn writes(address: u32, image: &[u8]) -> impl Iterator<Item = (u32, [Vec<u8>; 3])> {
+    let blocks = (address..).step_by(BLOCK).zip(image.chunks(BLOCK));
+    blocks.map(|(address, block)| {
+        let data = with_xor(&[&[(block.len() - 1) as u8], block].concat());
+        let command = vec![WRITE_MEMORY, !WRITE_MEMORY];
+        (address, [command, with_xor(&address.to_be_bytes()), data])
+    })
+}
+
+fn with_xor(bytes: &[u8]) -> Vec<u8> {
+    [bytes, &[bytes.iter().fold(0, |sum, byte| sum ^ byte)]].concat()
+}
+
 pub struct Rom<'a> {
     port: &'a mut Port,
     unread: VecDeque<u8>,
     pub version: u8,
+    /// How long its latest ACK took.
+    pub round_trip: Duration,
 }
 
 impl<'a> Rom<'a> {
@@ -45,6 +72,7 @@ impl<'a> Rom<'a> {
             port,
             unread: VecDeque::new(),
             version: 0,
+            round_trip: Duration::ZERO,
         };
         rom.synchronise()?;
         let version = rom.retry("does not give its version", |rom| rom.query(GET_VERSION))?;
@@ -60,47 +88,37 @@ impl<'a> Rom<'a> {
         }
     }
 
-    /// Writes `image` to RAM, and reads each block back: a write's checksum is a single byte.
+    /// Writes `image` to RAM. It must check itself, since a write's checksum is a single byte.
     pub fn load(&mut self, address: u32, image: &[u8]) -> Result<()> {
-        for (address, block) in (address..).step_by(BLOCK).zip(image.chunks(BLOCK)) {
-            let mut block = block.to_vec();
-            block.resize(block.len().next_multiple_of(4), 0);
-            let last = (block.len() - 1) as u8;
-            log::debug!(
-                "ROM: write and read back {} bytes at {address:#010x}",
-                block.len()
-            );
-            let data = [&[last], &block[..]].concat();
-            self.retry(
-                &format!("does not take the stub's bytes at {address:#010x}"),
-                |rom| {
-                    let stored = rom.command(WRITE_MEMORY)?
-                        && rom.checked(&address.to_be_bytes())?
-                        && rom.checked(&data)?
-                        && rom.command(READ_MEMORY)?
-                        && rom.checked(&address.to_be_bytes())?
-                        && rom.command(last)?
-                        && rom.take(block.len(), ANSWER_WAIT)? == block;
-                    Ok(stored.then_some(()))
-                },
-            )?;
+        for (address, [command, place, data]) in writes(address, image) {
+            log::debug!("ROM: write at {address:#010x}");
+            let what = format!("does not take the stub's bytes at {address:#010x}");
+            self.retry(&what, |rom| {
+                let stored = rom.acknowledged(&command)?
+                    && rom.acknowledged(&place)?
+                    && rom.acknowledged(&data)?;
+                Ok(stored.then_some(()))
+            })?;
         }
         Ok(())
     }
 
-    /// Starts the program whose vector table is at `address`. It may be running even if this
-    /// fails, since the last ACK cannot be asked for again.
-    pub fn go(mut self, address: u32) -> Result<()> {
+    /// Starts the program whose vector table is at `address`, unless that is refused. A missing
+    /// ACK is no refusal.
+    pub fn go(mut self, address: u32) -> Result<&'a mut Port> {
         let what = format!("does not start the stub at {address:#010x}");
-        let started = self.retry(&what, |rom| {
+        self.retry(&what, |rom| {
             log::debug!("ROM: go to {address:#010x}");
-            rom.port.write(&[GO, !GO])?;
-            // If only the first ACK is missing, the ROM is waiting for the address.
-            let refused = rom.take(1, ANSWER_WAIT)? == [NACK];
-            Ok((!refused && rom.checked(&address.to_be_bytes())?).then_some(()))
-        });
+            for message in [vec![GO, !GO], with_xor(&address.to_be_bytes())] {
+                rom.port.write(&message)?;
+                if rom.take(1, SYNC_WAIT + rom.round_trip)? == [NACK] {
+                    return Ok(None);
+                }
+            }
+            Ok(Some(()))
+        })?;
         self.port.set_even_parity(false);
-        started
+        Ok(self.port)
     }
 
     fn retry<T>(&mut self, what: &str, step: impl Fn(&mut Self) -> Result<Option<T>>) -> Result<T> {
@@ -136,7 +154,7 @@ impl<'a> Rom<'a> {
 
     /// A command whose answer is three bytes between two ACKs.
     fn query(&mut self, command: u8) -> Result<Option<[u8; 3]>> {
-        if !self.command(command)? {
+        if !self.acknowledged(&[command, !command])? {
             return Ok(None);
         }
         let answer = self.take(4, ANSWER_WAIT)?;
@@ -146,19 +164,11 @@ impl<'a> Rom<'a> {
             .and_then(|bytes| bytes.try_into().ok()))
     }
 
-    /// Sends a byte and its complement.
-    fn command(&mut self, byte: u8) -> Result<bool> {
-        self.acknowledged(&[byte, !byte])
-    }
-
-    /// Sends bytes and their XOR.
-    fn checked(&mut self, bytes: &[u8]) -> Result<bool> {
-        self.acknowledged(&[bytes, &[bytes.iter().fold(0, |sum, byte| sum ^ byte)]].concat())
-    }
-
     fn acknowledged(&mut self, bytes: &[u8]) -> Result<bool> {
+        let sent = Instant::now();
         self.port.write(bytes)?;
         let answer = self.take(1, ANSWER_WAIT)?;
+        self.round_trip = sent.elapsed();
         if answer != [ACK] {
             let start = &bytes[..bytes.len().min(5)];
             log::debug!(

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use cartbench_protocol::line::START_BAUD;
+
 use crate::{Result, Traffic};
 
 /// Carries whole frames, in order. The defaults suit the RAM mailbox.
@@ -17,6 +19,11 @@ pub trait Transport: Send {
 
     /// The bytes that have crossed it, and its baud rate if that can be set.
     fn traffic(&self) -> Traffic;
+
+    /// About how fast it is.
+    fn bytes_a_second(&self) -> usize {
+        (self.traffic().baud.unwrap_or(START_BAUD) / 10).max(1) as usize
+    }
 
     /// Whether it is a serial line, which may lose frames and has no slots.
     fn is_line(&self) -> bool {

@@ -2,6 +2,7 @@
 
 use cartbench_protocol::image::Stage;
 use cartbench_support::{Problem, codes};
+use probe_rs::probe::stlink::StlinkError;
 
 use crate::Error;
 
@@ -79,7 +80,31 @@ impl From<ProbeError> for Error {
             ProbeError::LoadDamaged { .. } => codes::PROBE_LOAD_DAMAGED,
             ProbeError::StubStopped { .. } => codes::PROBE_STUB_STOPPED,
         };
-        Problem::of(code, &error).into()
+        let problem = Problem::of(code, &error);
+        match particular_remedy(&error) {
+            Some(remedy) => problem.with_remedy(remedy).into(),
+            None => problem.into(),
+        }
+    }
+}
+
+/// For causes at which the code's own remedy would blame the wrong part.
+fn particular_remedy(error: &ProbeError) -> Option<&'static str> {
+    use ProbeError::{Failed, NoTarget, Unusable};
+    let outdated = |version| root_cause(&StlinkError::ProbeFirmwareOutdated(version));
+    match error {
+        Unusable { cause, .. } | NoTarget { cause, .. } | Failed { cause, .. }
+            if (0..=u8::MAX).any(|version| *cause == outdated(version)) =>
+        {
+            Some(
+                "update the ST-Link with ST's upgrade tool: an STM32H7 needs firmware V2J28 or later",
+            )
+        }
+        Failed { action, .. } if action.starts_with("reset") => Some(
+            "if a serial adapter's RTS is wired to NRST, put a diode in that wire or unplug it, \
+             since it holds the reset off; otherwise check the probe's cable and the board's power",
+        ),
+        _ => None,
     }
 }
 
@@ -89,4 +114,25 @@ pub fn root_cause(error: &dyn std::error::Error) -> String {
     let text = root.unwrap_or(error).to_string();
     let text = text.split_whitespace().collect::<Vec<_>>().join(" ");
     text.trim_end_matches('.').to_owned()
+}
+
+#[cfg(test)]
+mod tests {
+    use probe_rs::probe::DebugProbeError;
+
+    use super::*;
+
+    #[test]
+    fn an_old_st_link_is_blamed_and_not_the_wires() {
+        let old = DebugProbeError::from(StlinkError::ProbeFirmwareOutdated(28));
+        let remedy = |cause| {
+            particular_remedy(&ProbeError::NoTarget {
+                probe: "p".into(),
+                cause,
+            })
+        };
+        let cause = root_cause(&probe_rs::Error::from(old));
+        assert!(remedy(cause).unwrap().contains("update the ST-Link"));
+        assert_eq!(remedy("no answer".into()), None);
+    }
 }

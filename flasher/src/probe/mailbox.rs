@@ -30,6 +30,7 @@ pub struct Mailbox {
     writing: bool,
     heartbeat: u32,
     traffic: Traffic,
+    speed_khz: u32,
 }
 
 enum Polled {
@@ -38,9 +39,10 @@ enum Polled {
 }
 
 impl Mailbox {
-    pub(super) fn new(worker: Worker) -> Self {
+    pub(super) fn new(worker: Worker, speed_khz: u32) -> Self {
         Self {
             worker,
+            speed_khz,
             posted: 0,
             collected: 0,
             early_poll: None,
@@ -111,6 +113,11 @@ impl Transport for Mailbox {
 
     fn traffic(&self) -> Traffic {
         self.traffic
+    }
+
+    fn bytes_a_second(&self) -> usize {
+        // A word takes 46 clocks, with its request, acknowledgement and parity.
+        self.speed_khz as usize * 4000 / 46
     }
 }
 

@@ -55,11 +55,17 @@ pub fn connect(options: &ProbeOptions, cancel: &Cancel) -> Result<Client> {
             return Err(error);
         }
         // Firmware that sleeps or takes over the debug pins lets a probe in only during a reset.
-        drop(probe);
-        probe = Probe::start(options, true, cancel)?;
-        if probe.check_chip().is_err() {
-            cancel.check()?;
-            return Err(error);
+        // After power-on, the first such attempt can fail where the second works.
+        for attempt in 1..=2 {
+            drop(probe);
+            probe = Probe::start(options, true, cancel)?;
+            match probe.check_chip() {
+                Ok(()) => break,
+                Err(_) => cancel.check()?,
+            }
+            if attempt == 2 {
+                return Err(error);
+            }
         }
     }
     probe.check_board(options)?;
@@ -73,6 +79,7 @@ pub fn connect(options: &ProbeOptions, cancel: &Cancel) -> Result<Client> {
 pub struct Probe {
     worker: Worker,
     image: StubImage,
+    speed_khz: u32,
 }
 
 impl Probe {
@@ -91,6 +98,7 @@ impl Probe {
         Ok(Self {
             worker: Worker::start(chosen, options.speed_khz, under_reset, cancel),
             image: StubImage::new(&options.profile),
+            speed_khz: speed.unwrap_or(open::DEFAULT_KHZ),
         })
     }
 
@@ -195,7 +203,7 @@ impl Probe {
             )?;
             await_ready(wire)
         })?;
-        Ok(Mailbox::new(self.worker))
+        Ok(Mailbox::new(self.worker, self.speed_khz))
     }
 }
 

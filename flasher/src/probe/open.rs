@@ -10,7 +10,7 @@ use super::error::{ProbeError, root_cause};
 
 const CHIP: &str = "STM32H743XI";
 /// The most that an ST-Link V2 offers, and slow enough for jumper wires.
-const DEFAULT_KHZ: u32 = 4000;
+pub const DEFAULT_KHZ: u32 = 4000;
 
 /// A probe on this computer's USB.
 #[derive(Clone, Debug, PartialEq, Eq, serde::Serialize)]

@@ -17,6 +17,8 @@ use crate::{Cancel, Result};
 
 /// A probe that moves nothing for this long is lost.
 const STALL: Duration = Duration::from_secs(5);
+/// probe-rs calls a silent chip for a little over five seconds, and shows no progress meanwhile.
+const ATTACH_STALL: Duration = Duration::from_secs(8);
 const TICK: Duration = Duration::from_millis(20);
 /// How long a probe gets to let go of the chip.
 const FAREWELL: Duration = Duration::from_secs(2);
@@ -213,7 +215,7 @@ impl Worker {
             } else {
                 quiet = Duration::ZERO;
             }
-            self.stalled = quiet > STALL;
+            self.stalled = quiet > if seen == 0 { ATTACH_STALL } else { STALL };
         }
         let lost = || ProbeError::Lost(self.shared.name.clone());
         Err(self.shared.failure.get_or_init(lost).clone().into())

@@ -2,12 +2,13 @@
 
 mod profile;
 
-use cartbench_protocol::image;
+use cartbench_protocol::{first_stage, image};
 
 pub use profile::BoardProfile;
 
 const BUILT: &[u8] = include_bytes!("stm32h743.bin");
 const _: () = assert!(BUILT.len() <= image::MAX_SIZE && BUILT.len().is_multiple_of(8));
+const FIRST_STAGE: &[u8] = include_bytes!("first_stage.bin");
 
 /// The stub, set up for one board.
 ///
@@ -15,7 +16,7 @@ const _: () = assert!(BUILT.len() <= image::MAX_SIZE && BUILT.len().is_multiple_
 /// use cartbench_flasher::{BoardProfile, StubImage};
 ///
 /// let image = StubImage::new(&BoardProfile::default());
-/// assert!(image.bytes().len() <= 48 * 1024);
+/// assert!(image.bytes().len() <= 64 * 1024);
 /// ```
 #[derive(Clone, Debug)]
 pub struct StubImage(Vec<u8>);
@@ -27,7 +28,9 @@ impl StubImage {
     /// The stub with `profile` in its header.
     pub fn new(profile: &BoardProfile) -> Self {
         let mut bytes = BUILT.to_vec();
-        bytes[image::WIRING_AT..][..image::WIRING_SIZE].copy_from_slice(&profile.0.encode());
+        bytes[image::WIRING_AT..][..image::WIRING_SIZE].copy_from_slice(&profile.wiring.encode());
+        let held = profile.held.map(u32::to_le_bytes);
+        bytes[image::HELD_AT..][..4 * image::PORTS].copy_from_slice(held.as_flattened());
         Self(bytes)
     }
 
@@ -35,6 +38,24 @@ impl StubImage {
     pub fn bytes(&self) -> &[u8] {
         &self.0
     }
+}
+
+/// The first stage with `profile`'s UART, sealed by its sum and under `mask`.
+pub(crate) fn first_stage(profile: &BoardProfile, mask: u32) -> Vec<u8> {
+    let words = FIRST_STAGE.as_chunks().0.iter().copied();
+    let mut words: Vec<u32> = words.map(u32::from_le_bytes).collect();
+    words[first_stage::MASK_AT / 4] = mask;
+    let masked = &mut words[first_stage::MASKED_AT / 4..];
+    for (word, signal) in masked
+        .iter_mut()
+        .zip([profile.wiring.uart_tx, profile.wiring.uart_rx])
+    {
+        *word = u32::from_le_bytes([signal.pin.port, signal.pin.number, signal.function, 0]);
+    }
+    let (sum, last) = (first_stage::sum(masked.iter().copied()), masked.len() - 1);
+    masked[last] = masked[last].wrapping_sub(sum);
+    masked.iter_mut().for_each(|word| *word ^= mask);
+    words.into_iter().flat_map(u32::to_le_bytes).collect()
 }
 
 #[cfg(test)]
@@ -50,6 +71,9 @@ mod tests {
         assert!(entry % 2 == 1 && entry - image::ADDRESS < bytes.len() as u32);
         assert_eq!(bytes[image::MAGIC_AT..][..8], image::MAGIC);
         let wiring = |bytes: &[u8]| image::Wiring::decode(bytes[image::WIRING_AT..].first_chunk()?);
-        assert_eq!((wiring(&bytes), wiring(BUILT)), (Some(profile.0), None));
+        assert_eq!(
+            (wiring(&bytes), wiring(BUILT)),
+            (Some(profile.wiring), None)
+        );
     }
 }

@@ -1,6 +1,8 @@
 //! A board's wiring as users write it, checked against what the chip can route.
 
-use cartbench_protocol::image::{Pin, Signal, Wiring};
+use std::collections::BTreeMap;
+
+use cartbench_protocol::image::{PORTS, Pin, Signal, Wiring};
 use serde::Deserialize;
 
 /// The pins that can carry a signal, each with its alternate function. The first is the default.
@@ -11,6 +13,9 @@ struct Controller {
     command: Choices,
     data: [Choices; 8],
 }
+
+/// On the console it enables a Wi-Fi module that shares the card's bus.
+const WIFI_ENABLE: &str = "PC2";
 
 const UART_TX: Choices = &[("PA9", 7), ("PB6", 7), ("PB14", 4)];
 const UART_RX: Choices = &[("PA10", 7), ("PB7", 7), ("PB15", 4)];
@@ -53,13 +58,17 @@ const SDMMC2: Controller = Controller {
 /// ```
 /// use cartbench_flasher::BoardProfile;
 ///
-/// let emmc: BoardProfile = toml::from_str("bus_width = 8\ncard_power = 'none'")?;
+/// let emmc: BoardProfile = toml::from_str("bus_width = 8\ncard_reset = 'PB0'")?;
 /// assert_ne!(emmc, BoardProfile::default());
 /// # Ok::<(), toml::de::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
 #[serde(try_from = "Table")]
-pub struct BoardProfile(pub(super) Wiring);
+pub struct BoardProfile {
+    pub(super) wiring: Wiring,
+    /// As the image's header has them.
+    pub(super) held: [u32; PORTS],
+}
 
 impl Default for BoardProfile {
     fn default() -> Self {
@@ -85,6 +94,7 @@ struct Table {
     card_power: Option<String>,
     card_power_on: Option<Level>,
     card_reset: Option<String>,
+    hold: Option<BTreeMap<String, Level>>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Deserialize)]
@@ -141,7 +151,9 @@ impl TryFrom<Table> for BoardProfile {
             *signal =
                 Some(pins.route(&format!("card_data[{line}]"), name, controller.data[line])?);
         }
-        Ok(Self(Wiring {
+        // Files that give only the level mean the pin that was the default.
+        let power = table.card_power_on.map_or("none", |_| WIFI_ENABLE);
+        let wiring = Wiring {
             crystal_mhz,
             uart_tx: pins.route("uart_tx", table.uart_tx.as_deref(), UART_TX)?,
             uart_rx: pins.route("uart_rx", table.uart_rx.as_deref(), UART_RX)?,
@@ -155,10 +167,12 @@ impl TryFrom<Table> for BoardProfile {
             )?,
             data,
             pull_ups: table.pull_ups.unwrap_or(false),
-            power: pins.optional("card_power", table.card_power.as_deref().unwrap_or("PC2"))?,
+            power: pins.optional("card_power", table.card_power.as_deref().unwrap_or(power))?,
             power_on_high: table.card_power_on == Some(Level::High),
             reset: pins.optional("card_reset", table.card_reset.as_deref().unwrap_or("none"))?,
-        }))
+        };
+        let held = pins.hold(table.hold)?;
+        Ok(Self { wiring, held })
     }
 }
 
@@ -175,6 +189,25 @@ impl Pins {
         }
         self.0.push((pin, role.to_owned()));
         Ok(pin)
+    }
+
+    /// Comes last, since the default gives way to any other use of its pin.
+    fn hold(&mut self, levels: Option<BTreeMap<String, Level>>) -> Result<[u32; PORTS], String> {
+        let mut held = [0; PORTS];
+        let mut hold = |pin: Pin, level| {
+            held[usize::from(pin.port)] |= 1 << (pin.number + 16 * u8::from(level == Level::Low));
+        };
+        match levels {
+            None => {
+                (self.claim("hold", WIFI_ENABLE).into_iter()).for_each(|pin| hold(pin, Level::Low))
+            }
+            Some(levels) => {
+                for (name, level) in levels {
+                    hold(self.claim("a key of hold", &name)?, level);
+                }
+            }
+        }
+        Ok(held)
     }
 
     fn optional(&mut self, role: &str, name: &str) -> Result<Option<Pin>, String> {
@@ -223,13 +256,30 @@ mod tests {
     fn the_widest_wiring_fits_the_header() {
         let text = "sdmmc = 2\nbus_clock_khz = 25000\ncard_reset = 'pk7'\ncard_power_on = 'high'\n\
                     card_data = ['PB14', 'PB15', 'PG11', 'PB4', 'PB8', 'PB9', 'PC6', 'PC7']";
-        let BoardProfile(wiring) = toml::from_str(text).unwrap();
+        let BoardProfile { wiring, .. } = toml::from_str(text).unwrap();
         let pin = Pin {
             port: 6,
             number: 11,
         };
         assert_eq!(wiring.data[2], Some(Signal { pin, function: 10 }));
         assert_eq!(Wiring::decode(&wiring.encode()), Some(wiring));
+    }
+
+    #[test]
+    fn pc2_is_held_low_unless_a_file_gives_it_another_use() {
+        let (pc2, low) = (Some(Pin { port: 2, number: 2 }), 1 << 18);
+        for (text, power, port_c) in [
+            ("", None, low),
+            ("card_power = 'none'", None, low),
+            ("card_power = 'PC2'", pc2, 0),
+            ("card_power_on = 'high'", pc2, 0),
+            ("card_reset = 'pc2'", None, 0),
+            ("hold = {}", None, 0),
+            ("hold = { PC2 = 'high', pc3 = 'low' }", None, 4 | 1 << 19),
+        ] {
+            let BoardProfile { wiring, held } = toml::from_str(text).unwrap();
+            assert_eq!((wiring.power, held[2]), (power, port_c), "{text}");
+        }
     }
 
     #[test]
@@ -240,6 +290,8 @@ mod tests {
             ("card_reset = 'PA13'", "which the debug port already uses"),
             ("card_power = 'PK8'", "name a pin from"),
             ("card_power = 'PÄ1'", "name a pin from"),
+            ("hold = { PC12 = 'low' }", "which card_clock already uses"),
+            ("hold = { PC2 = 'off' }", "`low` or `high`"),
             ("bus_width = 2", "use 1, 4 or 8"),
             ("card_data = []", "use 1, 4 or 8"),
             ("bus_width = 8\ncard_data = ['PC8']", "lists 1 pins"),

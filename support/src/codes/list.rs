@@ -819,6 +819,9 @@ codes! {
         CARD_VIOLATION = "card-violation", Wrong,
             "The card's driver broke a rule of the SD or eMMC protocol",
             "report it, with the commands that were run on this board";
+        ROM_HARMFUL_COMMAND = "rom-harmful-command", Wrong,
+            "The ROM bootloader was sent an erase or protect command, which a real chip would obey",
+            "report it, unless another program sent it";
     }
 
     "Tests" {

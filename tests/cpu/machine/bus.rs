@@ -18,6 +18,7 @@ const AIRCR: u32 = 0xE000_ED0C;
 const TIMER_COUNT: u32 = 0x4000_0024;
 /// The longest sleep of an idle core, whose timeouts must still run.
 const IDLE_NAP: Duration = Duration::from_millis(20);
+const POLL_NAP: Duration = Duration::from_millis(1);
 
 pub enum Program {
     /// The console's firmware, of which nothing is modelled.
@@ -90,7 +91,14 @@ impl Bus for Shared {
             return 0;
         };
         let nap = match address {
-            uart::ISR => return uart::ISR_VALUE,
+            uart::RDR => return state.uart.unread.pop_front().unwrap_or(0).into(),
+            uart::ISR => {
+                let is_idle = state.uart.unread.is_empty() && state.uart.sent.is_empty();
+                if is_idle && Uart::is_polled(&state.system) {
+                    state = self.woken.wait_timeout(state, POLL_NAP).unwrap().0;
+                }
+                return state.uart.status();
+            }
             uart::STREAM_NDTR if state.busy_rounds == 0 => Some(IDLE_NAP),
             uart::STREAM_NDTR => {
                 state.busy_rounds -= 1;

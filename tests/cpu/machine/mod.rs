@@ -43,6 +43,8 @@ pub struct Hardware {
     pub card: &'static [Line],
     /// The pin, and the level that turns the card on.
     pub card_power: Option<(&'static str, bool)>,
+    /// The pin that must be low for another device to keep off the card's bus.
+    pub wifi_enable: Option<&'static str>,
     /// Whether BOOT0 is high at power-up.
     pub starts_in_bootloader: bool,
     pub counts_instructions: bool,
@@ -56,7 +58,8 @@ impl Hardware {
         uart: [("PA9", 7), ("PA10", 7)],
         sdmmc: 0x5200_7000,
         card: &[("PC12", 12), ("PD2", 12), ("PC8", 12), ("PC9", 12), ("PC10", 12), ("PC11", 12)],
-        card_power: Some(("PC2", false)),
+        card_power: None,
+        wifi_enable: Some("PC2"),
         starts_in_bootloader: false,
         counts_instructions: false,
     };
@@ -70,6 +73,9 @@ pub struct Report {
     /// The card bus's width and clock.
     pub bus: (u8, u32),
     pub most_sectors_at_once: u32,
+    /// Whether the controller has been in its power-cycle state, against which a card that has
+    /// power may be driving its lines.
+    pub held_lines_low: bool,
     pub baud_rates: Vec<u32>,
     pub runs_firmware: bool,
     #[allow(dead_code, reason = "only the benchmark reads it")]
@@ -87,7 +93,7 @@ pub struct Machine {
 impl Machine {
     /// Whether `tests/cpu/setup.sh` has been run. If not, says so, or fails where tools are required.
     pub fn is_available() -> bool {
-        let found = repository("target/cpu-tools/qemu").exists();
+        let found = repository("target/cpu-tools/qemu-10").exists();
         if !found {
             cartbench_testkit::skip("Unicorn and QEMU are missing: run tests/cpu/setup.sh");
         }
@@ -154,6 +160,7 @@ impl Machine {
             core_hz: state.system.core_hz(),
             bus: state.sdmmc.bus,
             most_sectors_at_once: state.sdmmc.most_sectors_at_once,
+            held_lines_low: state.sdmmc.held_lines_low,
             baud_rates: state.uart.rates.clone(),
             runs_firmware: matches!(state.program, Program::Firmware),
             instructions: instructions.as_ref().map_or(0, |count| count.load(SeqCst)),
@@ -203,6 +210,8 @@ impl Chip {
                     .iter()
                     .find_map(|&byte| rom.feed(byte, self, &mut reply));
                 let _ = line.write_all(&reply);
+                let is_intact = rom.take_harmful_commands().is_empty();
+                system.require(is_intact, "the ROM is told to erase or protect the chip");
                 if let Some(vectors) = vectors {
                     system.leave_untidy();
                     drop(state);

@@ -48,6 +48,7 @@ pub struct Sdmmc {
     /// The width and clock of the latest transfer.
     pub bus: (u8, u32),
     pub most_sectors_at_once: u32,
+    pub held_lines_low: bool,
 }
 
 impl Sdmmc {
@@ -58,6 +59,7 @@ impl Sdmmc {
             data: None,
             bus: (0, 0),
             most_sectors_at_once: 0,
+            held_lines_low: false,
         }
     }
 
@@ -89,6 +91,7 @@ impl Sdmmc {
                 base + STAR,
                 system.get(base + STAR) & !(value & 0x1FE0_0FFF),
             ),
+            POWER => self.held_lines_low |= value & 3 == 2,
             CLKCR | DLENR | DCTRL | IDMABASE0R => {
                 system.require(
                     !is_active,
@@ -130,6 +133,7 @@ impl Sdmmc {
             .count();
         let is_heard = routed >= 2
             && hz > 0
+            && (hardware.wifi_enable).is_none_or(|pin| system.level(pin) == Some(false))
             && system.field(base + POWER, 0, 2) == 3
             && self
                 .powered_since

@@ -12,6 +12,8 @@ const TIM2: u32 = 0x4000_0000;
 const SYSCFG_PWRCR: u32 = 0x5800_042C;
 const FLASH_ACR: u32 = 0x5200_2000;
 const CCR: u32 = 0xE000_ED14;
+const ICIALLU: u32 = 0xE000_EF50;
+const DCCISW: u32 = 0xE000_EF74;
 const MHZ: u32 = 1_000_000;
 
 /// A block of registers: its base, the offsets that are modelled, and its clock enable bit.
@@ -24,7 +26,7 @@ const SDMMC_REGISTERS: &[u32] = &[
 const BLOCKS: [Block; 15] = [
     (0x1FF1_E800, &[0, 4, 8], None),
     (TIM2, &[0x00, 0x14, 0x24, 0x28, 0x2C], Some((0xE8, 0))),
-    (0x4001_1000, &[0x00, 0x08, 0x0C, 0x1C, 0x28], Some((0xF0, 4))),
+    (0x4001_1000, &[0x00, 0x08, 0x0C, 0x1C, 0x24, 0x28], Some((0xF0, 4))),
     (0x4002_0000, &[0x10, 0x14, 0x18, 0x1C], Some((0xD8, 0))),
     (0x4002_0800, &[0x00], Some((0xD8, 0))),
     (0x4802_2400, SDMMC_REGISTERS, Some((0xDC, 9))),
@@ -55,6 +57,8 @@ pub struct System {
     timer_start: Instant,
     /// TIM2 takes a new prescaler only at an update event.
     prescaler: u32,
+    /// Of the data cache, as DCCISW names them.
+    dirty_lines: Vec<u32>,
 }
 
 impl System {
@@ -65,6 +69,7 @@ impl System {
             registers: BTreeMap::new(),
             timer_start: Instant::now(),
             prescaler: 0,
+            dirty_lines: Vec::new(),
         };
         system.reset();
         system
@@ -72,6 +77,7 @@ impl System {
 
     pub fn reset(&mut self) {
         self.prescaler = 0;
+        self.dirty_lines.clear();
         self.registers = BTreeMap::from([
             (0x1FF1_E800, 0x0403_0201),
             (0x1FF1_E804, 0x0807_0605),
@@ -89,9 +95,14 @@ impl System {
     /// The worst that a bootloader might leave: a PLL in use, other kernel clocks, fast flash
     /// timing, the data cache on, and the USART running with parity.
     pub fn leave_untidy(&mut self) {
+        self.dirty_lines = (0..512)
+            .map(|line| (line % 4) << 30 | (line / 4) << 5)
+            .collect();
         self.registers.extend([
             (RCC, 0x0500_0009),
             (RCC + 0x10, 3),
+            (RCC + 0x18, 8),
+            (RCC + 0x1C, 0x550),
             (RCC + 0x4C, 1 << 16),
             (RCC + 0x54, 3 << 3),
             (RCC + 0xF0, 1 << 4),
@@ -198,6 +209,12 @@ impl System {
                     .retain(|at, _| !(base..base + 0x400).contains(at));
             }
         }
+        // The model has no caches, so it demands what keeps written code from being stale.
+        match address {
+            DCCISW if !self.data_cache_is_on() => self.dirty_lines.retain(|&line| line != value),
+            ICIALLU => self.require(self.dirty_lines.is_empty(), "the data cache may hold code"),
+            _ => {}
+        }
         if address == TIM2 + 0x14 {
             (self.prescaler, self.timer_start) = (self.get(TIM2 + 0x28), Instant::now());
         }
@@ -276,7 +293,7 @@ impl System {
     pub fn core_hz(&self) -> u32 {
         match self.field(RCC + 0x10, 0, 3) {
             3 => self.pll_output(16, 9),
-            _ => 64 * MHZ,
+            _ => (64 * MHZ) >> self.field(RCC, 3, 2),
         }
     }
 

@@ -1,4 +1,6 @@
-//! USART1, and the DMA stream that empties its receiver. Bytes pass only if all is set up rightly.
+//! USART1, and the DMA stream that may empty its receiver. Bytes pass only if all is set up rightly.
+
+use std::collections::VecDeque;
 
 use super::ram::{AXI_SRAM, Ram};
 use super::system::System;
@@ -7,7 +9,7 @@ const CR1: u32 = 0x4001_1000;
 const CR3: u32 = 0x4001_1008;
 const BRR: u32 = 0x4001_100C;
 pub const ISR: u32 = 0x4001_101C;
-const RDR: u32 = 0x4001_1024;
+pub const RDR: u32 = 0x4001_1024;
 pub const TDR: u32 = 0x4001_1028;
 const AXI_TARG7_FN_MOD: u32 = 0x5100_8108;
 const STREAM_CR: u32 = 0x4002_0010;
@@ -16,18 +18,26 @@ const STREAM_PAR: u32 = 0x4002_0018;
 const STREAM_M0AR: u32 = 0x4002_001C;
 const DMAMUX_C0CR: u32 = 0x4002_0800;
 
-/// The transmitter is always ready and always done.
-pub const ISR_VALUE: u32 = 0xC0;
-
 #[derive(Default)]
 pub struct Uart {
     /// Each rate at which the USART was switched on.
     pub rates: Vec<u32>,
     pub sent: Vec<u8>,
+    /// What has come while DMA was not in use.
+    pub unread: VecDeque<u8>,
     ring_size: u32,
 }
 
 impl Uart {
+    /// The transmitter is always ready and always done.
+    pub fn status(&self) -> u32 {
+        0xC0 | u32::from(!self.unread.is_empty()) << 5
+    }
+
+    pub fn is_polled(system: &System) -> bool {
+        system.bit(CR1, 0) && !system.bit(CR3, 6)
+    }
+
     /// Sees each write before the register changes.
     pub fn write(&mut self, system: &mut System, address: u32, value: u32) {
         let is_on = system.bit(CR1, 0);
@@ -41,6 +51,7 @@ impl Uart {
             CR1 if !is_on && value & 1 != 0 => {
                 system.require(value & !(1 << 29) == 0xD, "the USART is not 8N1 both ways");
                 system.require(system.get(BRR) >= 16, "BRR is below 16");
+                self.unread.clear();
                 self.rates.push(system.usart1_hz() / system.get(BRR).max(1));
             }
             STREAM_NDTR | STREAM_PAR | STREAM_M0AR => {
@@ -58,6 +69,11 @@ impl Uart {
 
     /// Bytes come down the wire, whatever the core is doing.
     pub fn receive(&mut self, system: &mut System, ram: &Ram, mut bytes: &[u8]) {
+        if Self::is_polled(system) && system.is_routed(system.hardware.uart[1]) {
+            system.require(system.bit(CR1, 29), "the USART is polled without its FIFO");
+            system.require(system.bit(CR3, 12), "an overrun would stop the USART");
+            return self.unread.extend(bytes);
+        }
         let is_listening = system.is_routed(system.hardware.uart[1])
             && system.bit(CR1, 0)
             && system.bit(CR3, 6)

@@ -1,4 +1,5 @@
-//! Builds the STM32H743 stub that the flasher embeds, or checks that the committed one is current.
+//! Builds the STM32H743 stub and its first stage, which the flasher embeds, or checks that the
+//! committed ones are current.
 //!
 //! Two compilers make different bytes from the same source. So a record beside the image holds
 //! digests of its sources and of itself, which any compiler can check, and names the compiler.
@@ -19,7 +20,11 @@ use toolchain::Toolchain;
 
 const TARGET: &str = "thumbv7em-none-eabihf";
 const CRATE: &str = "firmware-stub/stm32h743";
-const IMAGE: &str = "flasher/src/stub_image/stm32h743.bin";
+/// Each linker script, and where its image is kept.
+const IMAGES: [(&str, &str); 2] = [
+    ("stub.x", "flasher/src/stub_image/stm32h743.bin"),
+    ("first_stage.x", "flasher/src/stub_image/first_stage.bin"),
+];
 const RECORD: &str = "flasher/src/stub_image/stm32h743.json";
 const REMEDY: &str = "run `cargo xtask stub` and commit the result";
 
@@ -44,37 +49,47 @@ pub fn run(args: Args) -> Result<()> {
 
     let staged = work.join("source");
     Sources::collect(root)?.stage(&staged)?;
-    let image = build(&shell, &toolchain, &staged, args.check)?;
+    let inside = shell.push_dir(&staged);
+    if args.check {
+        toolchain
+            .cargo(&shell, "clippy")
+            .args(["--release", "--locked", "--", "-D", "warnings"])
+            .run()?;
+    }
+    let mut images = Vec::new();
+    for (script, _) in IMAGES {
+        images.push(build(&shell, &toolchain, script, args.check)?);
+    }
+    drop(inside);
     if !args.check {
         let lock = shell.read_binary_file(staged.join("Cargo.lock"))?;
         shell.write_file(format!("{CRATE}/Cargo.lock"), lock)?;
     }
     let record = json!({
         "sources_sha256": Sources::collect(root)?.digest(),
-        "image_sha256": sha256(&image),
+        "image_sha256": sha256(&images.concat()),
         "compiler": toolchain.identity(),
     });
     if args.check {
         let committed = serde_json::from_str(&shell.read_file(RECORD)?).context(RECORD)?;
-        compare(&committed, &shell.read_binary_file(IMAGE)?, &record)?;
-        println!("{IMAGE} is current");
+        let mut kept = Vec::new();
+        for (_, path) in IMAGES {
+            kept.extend(shell.read_binary_file(path)?);
+        }
+        compare(&committed, &kept, &record)?;
+        println!("the embedded stub is current");
     } else {
-        shell.write_file(IMAGE, &image)?;
+        for ((_, path), image) in IMAGES.iter().zip(images) {
+            shell.write_file(path, &image)?;
+            println!("{path}: {} bytes", image.len());
+        }
         shell.write_file(RECORD, format!("{record:#}\n"))?;
-        println!("{IMAGE}: {} bytes", image.len());
     }
     Ok(())
 }
 
-fn build(shell: &Shell, toolchain: &Toolchain, staged: &Path, check: bool) -> Result<Vec<u8>> {
-    let _inside = shell.push_dir(staged);
+fn build(shell: &Shell, toolchain: &Toolchain, script: &str, check: bool) -> Result<Vec<u8>> {
     let locked = check.then_some("--locked");
-    if check {
-        toolchain
-            .cargo(shell, "clippy")
-            .args(["--release", "--locked", "--", "-D", "warnings"])
-            .run()?;
-    }
     // Cargo does not see a change to the linker script, but it does relink a missing binary.
     let package = "cartbench-stub-stm32h743";
     toolchain
@@ -83,9 +98,10 @@ fn build(shell: &Shell, toolchain: &Toolchain, staged: &Path, check: bool) -> Re
         .args(locked)
         .run()?;
     toolchain
-        .cargo(shell, "build")
+        .cargo(shell, "rustc")
         .arg("--release")
         .args(locked)
+        .args(["--", &format!("-Clink-arg=-T{script}")])
         .run()?;
     toolchain::objcopy(shell)?
         .args([
@@ -107,15 +123,15 @@ fn compare(committed: &Value, committed_image: &[u8], built: &Value) -> Result<(
     let same = |key: &str| committed[key] == built[key];
     ensure!(
         committed["image_sha256"] == sha256(committed_image),
-        "{IMAGE} is not the image that {RECORD} describes: {REMEDY}"
+        "the embedded stub is not the image that {RECORD} describes: {REMEDY}"
     );
     ensure!(
         same("sources_sha256"),
-        "{IMAGE} is stale, as its sources have changed: {REMEDY}"
+        "the embedded stub is stale, as its sources have changed: {REMEDY}"
     );
     ensure!(
         same("image_sha256") || !same("compiler"),
-        "{IMAGE} is not what its compiler makes of its sources: {REMEDY}"
+        "the embedded stub is not what its compiler makes of its sources: {REMEDY}"
     );
     Ok(())
 }

@@ -6,7 +6,7 @@ use cartbench_protocol::mailbox::{ADDRESS, SIZE};
 
 use super::barrier;
 
-const _: () = assert!(ADDRESS == 0x2405_0000 && SIZE <= 192 << 10, "see memory.x");
+const _: () = assert!(ADDRESS == 0x2405_0000 && SIZE <= 192 << 10, "see stub.x");
 
 fn words(offset: usize, length: usize) -> *mut u32 {
     assert!(offset.is_multiple_of(4) && offset <= SIZE && length <= SIZE - offset);

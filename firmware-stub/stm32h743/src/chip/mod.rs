@@ -1,6 +1,7 @@
 //! The register layer: start-up, registers, and memory that something besides the core touches.
 
 pub mod dma;
+pub mod first_stage;
 pub mod mailbox;
 pub mod registers;
 mod start;
@@ -34,6 +35,11 @@ pub fn wiring() -> Option<Wiring> {
     let bytes = with_exposed_provenance_mut(image::ADDRESS as usize + image::WIRING_AT);
     // SAFETY: `start` reserves these bytes of the image, and nothing writes them once it runs.
     Wiring::decode(unsafe { &*bytes })
+}
+
+/// The header's word of held pins for a GPIO port.
+pub fn held_pins(port: u8) -> u32 {
+    Register::at(image::ADDRESS + image::HELD_AT as u32 + 4 * u32::from(port)).read()
 }
 
 pub fn note(stage: Stage) {

@@ -199,6 +199,7 @@ pub mod usart1 {
     pub const OVRDIS: u32 = 1 << 12;
     pub const BRR: Register = Register(0x4001_100C);
     pub const ISR: Register = Register(0x4001_101C);
+    pub const RXFNE: u32 = 1 << 5;
     pub const TC: u32 = 1 << 6;
     pub const TXFNF: u32 = 1 << 7;
     pub const RDR: Register = Register(0x4001_1024);

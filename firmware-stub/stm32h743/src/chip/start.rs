@@ -1,6 +1,6 @@
 //! The image's header, and the way from the loader to `main`.
 //!
-//! A probe starts the stub on a freshly reset chip. The ROM bootloader does not, so nothing here
+//! A probe starts the stub on a freshly reset chip. The first stage and the ROM do not, so nothing here
 //! counts on reset values.
 
 use core::arch::global_asm;
@@ -26,6 +26,8 @@ global_asm!(
     .word 0
     .org {wiring_at}
     .fill {wiring_size}, 1, 0xFF
+    .org {held_at}
+    .fill {ports}, 4, 0
 
     .global start
     .thumb_func
@@ -71,6 +73,8 @@ start:
     stage_at = const image::STAGE_AT,
     wiring_at = const image::WIRING_AT,
     wiring_size = const image::WIRING_SIZE,
+    held_at = const image::HELD_AT,
+    ports = const image::PORTS,
 );
 
 /// The stub's buffers, all in AXI SRAM.

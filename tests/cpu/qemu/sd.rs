@@ -1,11 +1,10 @@
-//! QEMU's SD card, a model that is not ours, reached through the PL181 of a stopped machine.
+//! QEMU's SD card, through the PL181 of a Versatile Express.
 
-use std::io::{BufRead, BufReader, Write};
 use std::path::Path;
-use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
 
 use cartbench_firmware_stub::card::{BusError, Host, Reply, Transfer};
-use cartbench_testkit::repository;
+
+use super::{Qemu, milliseconds, number, read, write};
 
 const ARGUMENT: u32 = 0x1000_5008;
 const COMMAND: u32 = 0x1000_500C;
@@ -19,66 +18,16 @@ const FIFO: u32 = 0x1000_5080;
 const FIFO_BYTES: usize = 64;
 const COMMAND_TIMEOUT: u32 = 1 << 2;
 
-pub struct QemuCard {
-    qemu: Child,
-    requests: ChildStdin,
-    answers: BufReader<ChildStdout>,
-}
+pub struct QemuSd(Qemu);
 
-impl QemuCard {
+impl QemuSd {
     /// The image's size must be a power of two.
     pub fn open(image: &Path) -> Self {
-        let tools = repository("target/cpu-tools/qemu");
-        let machine = format!("{}-linux-gnu", std::env::consts::ARCH);
-        let libraries = ["usr/lib", "lib"].map(|folder| tools.join(folder).join(&machine));
-        let file = image.display().to_string().replace(',', ",,");
-        let mut qemu = Command::new(tools.join("usr/bin/qemu-system-arm"))
-            .env("LD_LIBRARY_PATH", std::env::join_paths(libraries).unwrap())
-            .args([
-                "-M",
-                "vexpress-a9",
-                "-S",
-                "-nodefaults",
-                "-nic",
-                "none",
-                "-display",
-                "none",
-            ])
-            .args([
-                "-audiodev",
-                "none,id=mute",
-                "-global",
-                "pl041.audiodev=mute",
-            ])
-            .args(["-qtest", "stdio", "-qtest-log", "none", "-drive"])
-            .arg(format!("if=sd,format=raw,file={file}"))
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .spawn()
-            .unwrap();
-        let mut card = Self {
-            requests: qemu.stdin.take().unwrap(),
-            answers: BufReader::new(qemu.stdout.take().unwrap()),
-            qemu,
-        };
+        let flags = "-M vexpress-a9 -nodefaults -audiodev none,id=mute -global pl041.audiodev=mute";
+        let mut card = Self(Qemu::start(flags, "if=sd", image));
         // Waits until QEMU is up, so that no timeout of the stub's covers that.
         card.power_cycle();
         card
-    }
-
-    /// Sends qtest lines all at once. Returns the hex digits of each answer that has any.
-    fn ask(&mut self, lines: &[String]) -> Vec<String> {
-        self.requests
-            .write_all((lines.join("\n") + "\n").as_bytes())
-            .unwrap();
-        let answers = (&mut self.answers)
-            .lines()
-            .take(lines.len())
-            .map(Result::unwrap);
-        answers
-            .inspect(|answer| assert!(answer.starts_with("OK"), "{answer}"))
-            .filter_map(|answer| answer.strip_prefix("OK 0x").map(str::to_owned))
-            .collect()
     }
 
     /// A command, then `data`, which says whether all its bytes moved.
@@ -102,7 +51,7 @@ impl QemuCard {
             lines.extend([read(STATUS), format!("read {FIFO} {FIFO_BYTES}")]);
         }
         lines.extend([read(STATUS), read(DATA_COUNT)]);
-        let answers = self.ask(&lines);
+        let answers = self.0.ask(&lines);
         let digits: String = answers
             .iter()
             .filter(|hex| hex.len() == 2 * FIFO_BYTES)
@@ -121,23 +70,11 @@ impl QemuCard {
             lines.push(format!("write {FIFO} {FIFO_BYTES} 0x{digits}"));
         }
         lines.push(read(DATA_COUNT));
-        number(&self.ask(&lines)[0]) == 0
+        number(&self.0.ask(&lines)[0]) == 0
     }
 }
 
-fn read(register: u32) -> String {
-    format!("readl {register}")
-}
-
-fn write(register: u32, value: u32) -> String {
-    format!("writel {register} {value}")
-}
-
-fn number(hex: &str) -> u32 {
-    u32::from_str_radix(hex, 16).unwrap()
-}
-
-impl Host for QemuCard {
+impl Host for QemuSd {
     fn power_cycle(&mut self) {
         self.command(0, 0, Reply::None).unwrap();
     }
@@ -159,7 +96,7 @@ impl Host for QemuCard {
             read(STATUS),
         ];
         lines.extend((0..words).map(|word| read(RESPONSE + 4 * word)));
-        let answers = self.ask(&lines);
+        let answers = self.0.ask(&lines);
         if number(&answers[0]) & COMMAND_TIMEOUT != 0 {
             return Err(BusError::NoResponse);
         }
@@ -184,15 +121,8 @@ impl Host for QemuCard {
     }
 
     fn millis(&mut self) -> u32 {
-        std::time::UNIX_EPOCH.elapsed().unwrap().as_millis() as u32
+        milliseconds()
     }
 
     fn pause(&mut self) {}
-}
-
-impl Drop for QemuCard {
-    fn drop(&mut self) {
-        let _ = self.qemu.kill();
-        let _ = self.qemu.wait();
-    }
 }
