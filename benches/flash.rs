@@ -1,8 +1,11 @@
-//! Flashing over a pty paced at 2 Mbaud with 16 ms of latency each way, beside ZMODEM on a line
+//! Flashing a running console, beside stm32flash; over a pty paced at 2 Mbaud with 16 ms of latency each way, beside ZMODEM on a line
 //! like it; and to a disk image, beside `dd`. Times run from the command's start to its exit.
 //!
-//! Arguments choose parts: `cargo bench --bench flash -- line art again disk`.
+//! Arguments choose parts: `cargo bench --bench flash -- cold line art again disk`.
 
+#[cfg(target_os = "linux")]
+#[path = "flash_parts/cold.rs"]
+mod cold;
 #[cfg(target_os = "linux")]
 #[path = "flash_parts/disk.rs"]
 mod disk;
@@ -20,7 +23,8 @@ fn main() {
         .filter(|word| !word.starts_with('-'))
         .collect();
     type Part = fn(&std::path::Path);
-    let parts: [(&str, Part); 4] = [
+    let parts: [(&str, Part); 5] = [
+        ("cold", cold::from_a_running_console),
         ("line", serial::line_rate),
         ("art", serial::art),
         ("again", serial::again),

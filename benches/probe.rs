@@ -160,6 +160,8 @@ mod instructions {
             let machine = Machine::start(hardware, card.unwrap());
             let mut options = ProbeOptions::default();
             options.selector = Some(machine.probe());
+            // So fast a link gets only lz4.
+            options.speed_khz = Some(24_000);
             let client = match by_serial {
                 true => link::connect(&PortOptions::new(machine.port()), &Cancel::default()),
                 false => probe::connect(&options, &Cancel::default()),
@@ -192,7 +194,7 @@ mod instructions {
     }
 
     /// Flat runs of a few hundred colours, as in drawn BGRA art.
-    fn art() -> Vec<u8> {
+    fn drawing() -> Vec<u8> {
         let choices = noise(3, MIB);
         let run = |&[length, colour]: &[u8; 2]| {
             [colour, colour.rotate_left(3), !colour, 0xFF].repeat(1 + usize::from(length % 16))
@@ -206,11 +208,25 @@ mod instructions {
             .collect()
     }
 
+    /// Brightness that wanders, under noise in each colour.
+    fn photo() -> Vec<u8> {
+        let mut light = 0u8;
+        let pixel = |&[step, b, g, r]: &[u8; 4]| {
+            light = light.wrapping_add(step % 17).wrapping_sub(8);
+            let [b, g, r] = [b, g, r].map(|grain| light.wrapping_add(grain % 4));
+            [b, g, r, 0xFF]
+        };
+        noise(5, MIB).as_chunks().0.iter().flat_map(pixel).collect()
+    }
+
     pub fn report(folder: &Path) {
-        let (mailbox, _) = Meter::start(folder, false).write(&noise(4, MIB));
+        let mut by_probe = Meter::start(folder, false);
+        let (mailbox, _) = by_probe.write(&noise(4, MIB));
+        let (lz4, lz4_share) = by_probe.write(&drawing());
+        drop(by_probe);
         let mut serial = Meter::start(folder, true);
         let (uart, _) = serial.write(&noise(4, MIB));
-        let (compressed, share) = serial.write(&art());
+        let (compressed, share) = serial.write(&photo());
         let blocks: Vec<Range<u64>> = (0..MIB as u64)
             .step_by(4096)
             .map(|at| at..at + 4096)
@@ -223,6 +239,10 @@ mod instructions {
             ("receive by mailbox and write", mailbox),
             (
                 "decompress lz4, per byte of output",
+                lz4 - lz4_share * mailbox,
+            ),
+            (
+                "inflate and unfilter a photo, per byte of output",
                 compressed - share * uart,
             ),
             ("read and digest", digest),
@@ -243,7 +263,7 @@ mod instructions {
         for (what, per_link_byte) in [
             ("incompressible data".to_owned(), uart),
             (
-                format!("art that lz4 shrinks {:.1}-fold", 1.0 / share),
+                format!("a photo that deflate shrinks {:.1}-fold", 1.0 / share),
                 compressed / share,
             ),
             (

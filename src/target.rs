@@ -135,6 +135,11 @@ impl TargetArgs {
     }
 }
 
+pub fn firmware_without_probe() -> Problem {
+    let message = "--firmware is used through a probe, and there is none";
+    Problem::new(codes::TEST_FIRMWARE_WITHOUT_PROBE, message)
+}
+
 #[derive(Debug, Default, clap::Args)]
 #[command(next_help_heading = "Place")]
 pub struct PlaceArgs {

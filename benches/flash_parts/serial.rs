@@ -1,6 +1,7 @@
 //! Flashes through the virtual board, which counts the bytes on its line itself.
 
 use std::fs;
+use std::io::Write;
 use std::path::Path;
 use std::process::Command;
 use std::thread;
@@ -8,7 +9,9 @@ use std::time::{Duration, Instant};
 
 use cartbench_support::units::format_size;
 use cartbench_testkit::bench::{row, show};
-use cartbench_testkit::{Run, cartbench, has_tool, noise, write_project};
+use cartbench_testkit::{Run, cartbench, has_tool, noise, shared, write_project};
+use flate2::Compression;
+use flate2::write::ZlibEncoder;
 
 use crate::zmodem;
 
@@ -131,31 +134,45 @@ fn picture(seed: u64) -> Vec<u8> {
         .collect()
 }
 
+/// esptool sends what zlib makes at level 9.
 pub fn art(folder: &Path) {
-    let size = pack(
-        folder,
-        SCRIPT,
-        &[
-            ("assets/day.bgra", &picture(1)),
-            ("assets/night.bgra", &picture(5)),
-        ],
-    );
-    let ours = flash(folder, "card.img", RAW, "");
-    let plain = Duration::from_secs_f64(size as f64 / BYTES_A_SECOND);
-    let gain = plain.div_duration_f64(ours.time);
+    let drawn = [
+        ("assets/day.bgra", &picture(1)[..]),
+        ("assets/night.bgra", &picture(5)),
+    ];
+    pack(folder, SCRIPT, &drawn);
+    beside_zlib(folder, "drawn.img", "generated gradients and tiles", 100.0);
+    if let Some(art) = shared("samples/art") {
+        command(folder, "new photos").run().exits(0);
+        for photo in fs::read_dir(art).unwrap().map(Result::unwrap) {
+            fs::copy(
+                photo.path(),
+                folder.join("photos/assets").join(photo.file_name()),
+            )
+            .unwrap();
+        }
+        command(folder, "pack photos -o cart.bin").run().exits(0);
+        beside_zlib(folder, "photos.img", "photos", 85.0);
+    }
+}
+
+fn beside_zlib(folder: &Path, card: &str, what: &str, goal: f64) {
+    let cart = fs::read(folder.join("cart.bin")).unwrap();
+    let mut zlib = ZlibEncoder::new(Vec::new(), Compression::best());
+    zlib.write_all(&cart).unwrap();
+    let zlib = zlib.finish().unwrap().len() as u64;
+    let ours = flash(folder, card, RAW, "");
+    let share = 100.0 * ours.wire as f64 / zlib as f64;
     row(
+        &format!("Flash {} of {what}", format_size(cart.len() as u64)),
         &format!(
-            "Flash {} of generated BGRA art (gradients and tiles)",
-            format_size(size)
+            "{} on the wire ({share:.0}%), in {}",
+            format_size(ours.wire),
+            show(ours.time)
         ),
-        &format!(
-            "{} and {} on the wire: {gain:.1} times as fast",
-            show(ours.time),
-            format_size(ours.wire)
-        ),
-        &format!("uncompressed at the full line rate: {}", show(plain)),
-        "a gain from lz4",
-        gain > 1.0,
+        &format!("zlib at level 9: {}", format_size(zlib)),
+        &format!("{goal}%"),
+        share <= goal,
     );
 }
 

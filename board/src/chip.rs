@@ -259,8 +259,8 @@ impl swd::Chip for DebugAccess {
         !self.0.options.link_faults.holds_reset_high
     }
 
-    fn resets_to_wake(&self) -> u32 {
-        2 * u32::from(self.0.options.link_faults.sleeps)
+    fn sleeps(&self) -> bool {
+        self.0.options.link_faults.sleeps
     }
 
     fn halt(&mut self) {

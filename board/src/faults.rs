@@ -47,7 +47,7 @@ pub const FAULTS: &[(&str, &str)] = &[
     ),
     (
         "sleeps",
-        "The debug port answers only from the second attach under reset",
+        "The debug port is silent until a probe attaches under reset",
     ),
     (
         "drops-lines",

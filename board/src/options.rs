@@ -137,7 +137,7 @@ pub struct LinkFaults {
     pub ignores_modem_requests: bool,
     /// An adapter drives NRST high, so the chip hangs when its stub tries to reset it.
     pub holds_reset_high: bool,
-    /// The debug port answers only from the second attach under reset.
+    /// The debug port is silent until a probe attaches under reset.
     pub sleeps: bool,
     /// Each change of rate or parity releases DTR and RTS, as on Windows.
     pub drops_lines: bool,

@@ -124,6 +124,11 @@ impl Bench {
         self.look_up("board", &self.boards, name)
     }
 
+    /// Every board, by name.
+    pub fn boards(&self) -> impl Iterator<Item = &Target> {
+        self.boards.values()
+    }
+
     /// The region of that name.
     pub fn region(&self, name: &str) -> Result<Place> {
         self.look_up("region", &self.regions, name)

@@ -1,5 +1,7 @@
 //! `cartbench devices`.
 
+use std::path::PathBuf;
+
 use cartbench_flasher::link::{self, PortInfo};
 use cartbench_flasher::{Reader, Target, list_readers};
 use cartbench_support::text::printable;
@@ -75,6 +77,7 @@ pub fn run(args: Args, output: Output) -> Outcome {
             output,
         );
         result["disks"] = json!(readers);
+        result["boards"] = list_boards(&args.target, output);
     }
     output.json(&result);
     Ok(Exit::Done)
@@ -96,6 +99,40 @@ fn identify(target: Target, output: Output) -> Result<Value, Problem> {
     ];
     section(&target.name, rows.into_iter().flatten(), output);
     Ok(json!({ "name": target.name, "card": card }))
+}
+
+fn list_boards(args: &TargetArgs, output: Output) -> Value {
+    let boards: Vec<Target> = match args.bench() {
+        Ok(bench) => bench.boards().cloned().collect(),
+        Err(problem) => {
+            output.warnings((!problem.is(codes::BENCH_MISSING)).then_some(problem));
+            Vec::new()
+        }
+    };
+    let ways = |board: &Target| {
+        let text = |path: &Option<PathBuf>| path.as_ref().map(|path| path.display().to_string());
+        let ways = [
+            ("port", board.port.clone()),
+            ("probe", board.probe.clone()),
+            ("disk", text(&board.disk)),
+            ("sim", text(&board.sim)),
+        ];
+        ways.into_iter()
+            .filter_map(|(key, value)| Some((key, value?)))
+    };
+    let rows = boards.iter().map(|board| {
+        let ways = ways(board).map(|(key, value)| format!("  {key} {value}"));
+        format!("{}{}", board.name, ways.collect::<String>().trim_end())
+    });
+    section("Boards of bench.toml (--board)", rows, output);
+    let object = |board: &Target| {
+        Value::from_iter(
+            [("name", board.name.clone())]
+                .into_iter()
+                .chain(ways(board)),
+        )
+    };
+    boards.iter().map(object).collect()
 }
 
 #[cfg(feature = "probe")]

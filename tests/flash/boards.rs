@@ -107,6 +107,55 @@ fn run_starts_the_cart_with_the_boards_launch_command() {
         .line_with("hello from the card");
 }
 
+#[cfg(feature = "probe")]
+#[test]
+fn run_starts_each_cart_through_the_probe_whatever_its_slot() {
+    let desk = Desk::new(16 * MIB);
+    let mut board = cartbench!("board", "--card", &desk.card, "--launch=manual", "--json").start();
+    let ends: serde_json::Value = serde_json::from_str(&board.line_with("port")).unwrap();
+    let flash = |firmware: &str| {
+        let mut flash = cartbench!("flash", desk.path("game"), "--run", "--firmware", firmware);
+        for key in ["port", "probe"] {
+            flash.arg(format!("--{key}={}", ends[key].as_str().unwrap()));
+        }
+        flash
+    };
+    let firmware = ends["firmware"].as_str().unwrap();
+    write_project(&desk.path("game"), SCRIPT, &[]);
+    flash(env!("CARGO_MANIFEST_PATH"))
+        .run()
+        .exits(2)
+        .says("not an ELF file");
+    flash(firmware)
+        .args(["--format", "--yes"])
+        .start()
+        .line_with("hello from the card");
+
+    // The launcher gives another id the next slot.
+    let mut manifest: serde_json::Value =
+        serde_json::from_slice(&fs::read(desk.path("game/pack.json")).unwrap()).unwrap();
+    manifest["meta"]["cart_id"] = "0x00000000000000AB".into();
+    desk.file("game/pack.json", manifest.to_string().as_bytes());
+    flash(firmware).start().line_with("hello from the card");
+}
+
+#[test]
+fn devices_lists_the_boards_of_the_bench_and_outlasts_a_broken_one() {
+    let desk = Desk::new(0);
+    let devices = |text: &str| {
+        let bench = desk.file("bench.toml", text.as_bytes());
+        cartbench!("devices", "--json", "--bench", bench)
+            .run()
+            .exits(0)
+    };
+    let listed = devices("[boards.\"左\"]\nport = 'tcp://desk:1'\nprobe = true").json();
+    assert_eq!(
+        listed["boards"],
+        serde_json::json!([{ "name": "左", "port": "tcp://desk:1", "probe": "" }])
+    );
+    devices("[boards").says("bench-invalid");
+}
+
 #[cfg(unix)]
 #[test]
 fn watch_flashes_each_edit_and_outlasts_a_syntax_error() {

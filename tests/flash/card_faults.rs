@@ -143,6 +143,23 @@ fn counterfeit_cards_are_caught() {
 }
 
 #[test]
+fn a_header_that_lands_on_a_large_carts_own_end_is_caught() {
+    // Where the card wraps, the cart holds just what stands in for the header until the end.
+    let mut bytes = small_cart(1).bytes().to_vec();
+    bytes.extend(noise(5, 2 * MIB as usize - bytes.len()));
+    bytes.extend(b"cartbench: this flash has not finished\n");
+    bytes.resize(2 * MIB as usize + 4096, 0);
+    let desk = Desk::new(8 * MIB);
+    desk.save(&Cart::parse(bytes).unwrap());
+    let fake = flash(&desk, "--offset 0", |board| {
+        board.card_faults.counterfeit = Some(Counterfeit::WrapsAt(2 * MIB))
+    });
+    fake.exits(1)
+        .says("the sector at 0x200000")
+        .says("holds no cart");
+}
+
+#[test]
 fn a_cart_that_fails_the_last_pass_is_withdrawn() {
     let (desk, cart) = (Desk::new(2 * MIB), small_cart(1));
     let mut rig = Rig::new(&desk.card);

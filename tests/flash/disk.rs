@@ -13,6 +13,13 @@ use crate::fixtures::{Desk, MIB, small_cart};
 struct Loop(String);
 
 impl Loop {
+    /// A test that frees a device and takes it again must not lose it to another meanwhile.
+    fn take_turn() -> std::sync::MutexGuard<'static, ()> {
+        static TURN: std::sync::Mutex<()> = std::sync::Mutex::new(());
+        TURN.lock()
+            .unwrap_or_else(std::sync::PoisonError::into_inner)
+    }
+
     fn attach(image: &Path, options: &[&str]) -> Option<Self> {
         let mut losetup = has_tool("losetup").then(|| Command::new("losetup"))?;
         let attached = losetup
@@ -98,6 +105,7 @@ fn an_image_in_use_or_with_another_id_is_refused() {
 
 #[test]
 fn a_device_with_large_sectors_is_written_exactly_and_exclusively() {
+    let _turn = Loop::take_turn();
     let (desk, cart) = (Desk::new(2 * MIB), small_cart(1));
     desk.save(&cart);
     desk.write(0, &[0xA5; 2 * MIB as usize]);
@@ -136,7 +144,42 @@ fn a_device_with_large_sectors_is_written_exactly_and_exclusively() {
 }
 
 #[test]
+fn a_mounted_card_is_ejected_unless_it_is_in_use() {
+    let _turn = Loop::take_turn();
+    let desk = Desk::new(8 * MIB);
+    desk.save(&small_cart(1));
+    let Some(device) = Loop::attach(&desk.card, &[]).filter(|_| has_tool("mkfs.ext4")) else {
+        return;
+    };
+    Command::new("mkfs.ext4")
+        .args(["-q", &device.0])
+        .run()
+        .exits(0);
+    let at = desk.path("mounted here");
+    fs::create_dir(&at).unwrap();
+    let mounted = Command::new("mount").arg(&device.0).arg(&at).run();
+    if mounted.code != Some(0) {
+        return skip(&mounted.stderr);
+    }
+    let eject = |folder: &Path| flash(&desk, folder).arg("--eject").run();
+    let below = eject(&at.join("lost+found"));
+    let in_use = fs::File::open(&at).map(|_open| eject(&at)).unwrap();
+    let was_written = at.join("cart.bin").exists();
+    let free = eject(&at);
+    let was_still_mounted = Command::new("umount").arg(&at).run().code == Some(0);
+
+    below.exits(0).says("nothing was ejected");
+    in_use
+        .exits(3)
+        .says("disk-not-ejected")
+        .says("the cart is on the card");
+    free.exits(0).says("can be pulled");
+    assert!(was_written && !was_still_mounted);
+}
+
+#[test]
 fn a_mounted_disk_is_refused() {
+    let _turn = Loop::take_turn();
     let desk = Desk::new(8 * MIB);
     desk.save(&small_cart(1));
     let Some(device) = Loop::attach(&desk.card, &[]) else {
@@ -170,6 +213,7 @@ fn a_mounted_disk_is_refused() {
 
 #[test]
 fn a_disk_swapped_between_attempts_is_refused() {
+    let _turn = Loop::take_turn();
     let (desk, other) = (Desk::new(2 * MIB), Desk::new(2 * MIB));
     desk.save(&small_cart(1));
     // One name for whichever card is in the reader.

@@ -6,6 +6,7 @@ mod doctor;
 mod faults;
 mod from_cold;
 mod network;
+mod pictures;
 mod rig;
 mod verbose;
 mod wires;

@@ -67,7 +67,14 @@ fn a_chip_that_wakes_only_at_the_second_attach_under_reset_is_flashed() {
     let rig = Rig::new();
     let board = rig.board("--boot console --fault sleeps");
     let probe = format!("--probe {}", board.ready["probe"].as_str().unwrap());
-    rig.flash_exactly(&board, &probe);
+    let log = rig
+        .flash_command(&format!("{probe} --verbose"))
+        .run()
+        .exits(0)
+        .stderr;
+    // probe-rs enables debugging only after the first reset, so that one does not halt the core.
+    assert_eq!(log.matches("under reset true").count(), 2, "{log}");
+    rig.assert_on(&board);
 }
 
 #[test]

@@ -42,7 +42,7 @@ pub(super) struct Core {
     halted: bool,
     held_in_reset: bool,
     was_reset: bool,
-    line_resets: u32,
+    was_woken: bool,
     control: u32,
     dcrdr: u32,
     demcr: u32,
@@ -59,7 +59,7 @@ impl Core {
             halted: false,
             held_in_reset: false,
             was_reset: false,
-            line_resets: 0,
+            was_woken: false,
             control: 0,
             dcrdr: 0,
             demcr: 0,
@@ -72,7 +72,7 @@ impl Core {
     pub fn drive_reset(&mut self, low: bool) {
         match (std::mem::replace(&mut self.held_in_reset, low), low) {
             (false, true) => {
-                self.line_resets += 1;
+                self.was_woken = true;
                 self.chip.reset(true);
             }
             (true, false) => self.reset(),
@@ -159,7 +159,7 @@ impl Core {
     }
 
     pub fn is_awake(&self) -> bool {
-        self.line_resets >= self.chip.resets_to_wake()
+        self.was_woken || !self.chip.sleeps()
     }
 
     fn reset(&mut self) {

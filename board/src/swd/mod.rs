@@ -63,9 +63,9 @@ pub trait Chip: Send + 'static {
         true
     }
 
-    /// How often the probe must assert NRST before the port answers at all.
-    fn resets_to_wake(&self) -> u32 {
-        0
+    /// Whether the port is silent until the probe has asserted NRST.
+    fn sleeps(&self) -> bool {
+        false
     }
 }
 

@@ -5,10 +5,12 @@ use std::io::{self, Seek, SeekFrom};
 use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
+use cartbench_support::Child;
 use nix::fcntl::{PosixFadviseAdvice, posix_fadvise};
 use nix::libc;
 use nix::sys::stat::{major, minor};
 
+use super::mounts::Mount;
 use super::{Access, DiskError, Handle, find_alignment};
 use crate::{CardKind, SECTOR};
 
@@ -129,6 +131,26 @@ fn mounted_among(mountinfo: &str, devices: &[String]) -> Option<String> {
             .any(|device| device == number)
             .then(|| at.replace("\\040", " "))
     })
+}
+
+pub(super) fn eject(device: &str, volumes: &[Mount]) -> io::Result<()> {
+    for volume in volumes {
+        // What a desktop has mounted, only its disk service unmounts for an ordinary user.
+        Child::output_of("umount", &["--", &volume.at.to_string_lossy()]).or_else(|refusal| {
+            let by_service = [
+                "unmount",
+                "--no-user-interaction",
+                "--block-device",
+                &volume.device,
+            ];
+            Child::output_of("udisksctl", &by_service).map_err(|_| refusal)
+        })?;
+    }
+    // The card is safe by now. Only the console's own storage mode waits to be told.
+    if let Err(error) = Child::output_of("eject", &["--no-unmount", device]) {
+        log::debug!("{device}: the reader was not told: {error}");
+    }
+    Ok(())
 }
 
 pub(super) fn read_at(handle: &Handle, buffer: &mut [u8], offset: u64) -> io::Result<()> {

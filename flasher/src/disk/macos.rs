@@ -9,7 +9,8 @@ use std::path::{Path, PathBuf};
 use cartbench_support::Child;
 use nix::libc;
 
-use super::{Access, DiskError, Handle, find_alignment};
+use super::mounts::{self, Mount};
+use super::{Access, DiskError, Handle, find_alignment, list_readers};
 use crate::{CardKind, SECTOR};
 
 const DKIOCGETBLOCKSIZE: libc::c_ulong = 0x4004_6418;
@@ -46,7 +47,7 @@ pub(super) fn open(path: &Path, access: Access) -> Result<Handle, DiskError> {
         return Err(DiskError::NotADisk(path.to_owned()));
     };
     if writing {
-        if let Some(at) = mount_point(unit) {
+        if let Some(at) = still_mounted(&format!("/dev/disk{unit}")) {
             let path = path.to_owned();
             return Err(DiskError::Mounted { path, at });
         }
@@ -74,15 +75,20 @@ pub(super) fn open(path: &Path, access: Access) -> Result<Handle, DiskError> {
     })
 }
 
-/// From lines such as `/dev/disk4s1 on /Volumes/NO NAME (msdos, local)`.
-fn mount_point(unit: &str) -> Option<String> {
-    let listing = Child::output_of("/sbin/mount", &[]).ok()?;
-    listing.lines().find_map(|line| {
-        let (device, rest) = line.split_once(" on ")?;
-        let slice = device.strip_prefix("/dev/disk")?.strip_prefix(unit)?;
-        let at = rest.rsplit_once(" (").map_or(rest, |(at, _)| at);
-        (slice.is_empty() || slice.starts_with('s')).then(|| at.to_owned())
-    })
+/// macOS mounts a disk again whenever a writer closes it, so a card is unmounted here. Any other
+/// disk is left alone, and so refused.
+fn still_mounted(device: &str) -> Option<String> {
+    let mounted = || mounts::list().into_iter().find(|it| it.is_on(device));
+    let volume = mounted()?;
+    if list_readers().is_ok_and(|readers| readers.iter().any(|it| volume.is_on(&it.path))) {
+        let unmounted = Child::output_of("diskutil", &["unmountDisk", device]);
+        log::debug!("{device}: unmounting: {unmounted:?}");
+    }
+    mounted().map(|volume| volume.at.display().to_string())
+}
+
+pub(super) fn eject(device: &str, _: &[Mount]) -> io::Result<()> {
+    Child::output_of("diskutil", &["eject", device]).map(drop)
 }
 
 #[allow(unsafe_code)]

@@ -1,5 +1,6 @@
 //! A card in a reader, the console's mass-storage mode, or an image file.
 
+mod eject;
 pub(crate) mod mounts;
 #[cfg_attr(target_os = "macos", path = "macos.rs")]
 #[cfg_attr(windows, path = "windows.rs")]
@@ -17,6 +18,7 @@ use std::thread;
 use cartbench_protocol::Digester;
 use cartbench_support::{Problem, codes};
 
+pub(crate) use self::eject::eject;
 pub use self::readers::{Reader, list_readers};
 use crate::extents::{number, pieces, size};
 use crate::{Area, CardInfo, CardKind, Digest, Error, Medium, Result, SECTOR, Traffic};

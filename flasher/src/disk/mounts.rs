@@ -1,7 +1,7 @@
 //! The volumes that this computer has mounted, from what the system says of them.
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use cartbench_support::Child;
 use serde_json::Value;
@@ -45,6 +45,25 @@ pub(crate) fn list() -> Vec<Mount> {
         fs::read("/proc/self/mounts").map(|it| from_proc(&String::from_utf8_lossy(&it)))
     };
     found.unwrap_or_default()
+}
+
+/// The volume that `folder` is on, and whether it is that volume's root.
+pub(crate) fn holding(folder: &Path) -> Option<(Mount, bool)> {
+    let real = folder.canonicalize().ok()?;
+    let volumes = list()
+        .into_iter()
+        .filter_map(|it| Some((it.at.canonicalize().ok()?, it)));
+    let holders = volumes.filter(|(at, _)| real.starts_with(at));
+    let (at, volume) = holders.max_by_key(|(at, _)| at.components().count())?;
+    Some((volume, at == real))
+}
+
+/// To Windows, `E:` alone is the current folder on that drive.
+pub(crate) fn with_root(path: &Path) -> PathBuf {
+    match path.as_os_str().as_encoded_bytes() {
+        [_, b':'] if cfg!(windows) => format!("{}\\", path.display()).into(),
+        _ => path.to_owned(),
+    }
 }
 
 fn mount(device: &str, at: &str, file_system: &str) -> Mount {

@@ -1,30 +1,53 @@
 //! Windows: `FILE_FLAG_NO_BUFFERING` bypasses the cache. Windows mounts every volume that it sees,
 //! so each one on the disk is locked and dismounted, which fails if any file on it is open.
 
-use std::ffi::c_void;
 use std::fs::{self, File, OpenOptions};
-use std::io;
 use std::os::windows::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::os::windows::io::AsRawHandle;
 use std::path::Path;
-use std::ptr;
+use std::time::{Duration, Instant};
+use std::{io, ptr, thread};
 
+use windows_sys::Win32::Foundation::{
+    ERROR_ACCESS_DENIED, ERROR_NOT_READY, ERROR_SHARING_VIOLATION, INVALID_HANDLE_VALUE,
+};
+use windows_sys::Win32::Storage::FileSystem::{
+    FILE_FLAG_NO_BUFFERING, FILE_FLAG_WRITE_THROUGH, FILE_SHARE_READ, FindFirstVolumeW,
+    FindNextVolumeW, FindVolumeClose,
+};
+use windows_sys::Win32::System::IO::DeviceIoControl;
+use windows_sys::Win32::System::Ioctl::{
+    FSCTL_DISMOUNT_VOLUME, FSCTL_LOCK_VOLUME, IOCTL_DISK_GET_LENGTH_INFO,
+    IOCTL_STORAGE_EJECT_MEDIA, IOCTL_STORAGE_GET_DEVICE_NUMBER,
+};
+
+use super::mounts::Mount;
 use super::{Access, DiskError, Handle, find_alignment};
 use crate::extents::number;
 use crate::{CardKind, SECTOR};
 
-const FILE_FLAG_NO_BUFFERING: u32 = 0x2000_0000;
-const FILE_FLAG_WRITE_THROUGH: u32 = 0x8000_0000;
-const FILE_SHARE_READ: u32 = 1;
-const ERROR_NOT_READY: i32 = 21;
-const ERROR_SHARING_VIOLATION: i32 = 32;
-const FSCTL_LOCK_VOLUME: u32 = 0x0009_0018;
-const FSCTL_DISMOUNT_VOLUME: u32 = 0x0009_0020;
-const IOCTL_DISK_GET_LENGTH_INFO: u32 = 0x0007_405C;
-const IOCTL_STORAGE_GET_DEVICE_NUMBER: u32 = 0x002D_1080;
+/// Just after a card goes in, Explorer, the indexer and virus scanners hold it for a while.
+const PATIENCE: Duration = Duration::from_secs(10);
+
+fn code_of(error: &io::Error) -> Option<u32> {
+    error.raw_os_error().map(i32::cast_unsigned)
+}
+
+/// Repeats `attempt` while it fails with `busy`.
+fn patiently<T>(busy: u32, attempt: impl Fn() -> io::Result<T>) -> io::Result<T> {
+    let start = Instant::now();
+    loop {
+        match attempt() {
+            Err(error) if code_of(&error) == Some(busy) && start.elapsed() < PATIENCE => {
+                thread::sleep(Duration::from_millis(100));
+            }
+            result => return result,
+        }
+    }
+}
 
 pub(super) fn open(path: &Path, access: Access) -> Result<Handle, DiskError> {
-    let opening = |cause: io::Error| match cause.raw_os_error() {
+    let opening = |cause: io::Error| match code_of(&cause) {
         Some(ERROR_NOT_READY) => DiskError::Absent(path.to_owned()),
         Some(ERROR_SHARING_VIOLATION) => DiskError::Busy(path.to_owned()),
         _ => DiskError::opening(path, cause),
@@ -41,7 +64,11 @@ pub(super) fn open(path: &Path, access: Access) -> Result<Handle, DiskError> {
         if writing {
             options.share_mode(FILE_SHARE_READ);
         }
-        options.open(path).map_err(opening)
+        let opened = match is_disk {
+            true => patiently(ERROR_SHARING_VIOLATION, || options.open(path)),
+            false => options.open(path),
+        };
+        opened.map_err(opening)
     };
     let mut locks = Vec::new();
     if is_disk && writing {
@@ -94,41 +121,75 @@ fn device_number(file: &File) -> io::Result<u64> {
 }
 
 fn lock_volumes(path: &Path, disk: u64) -> Result<Vec<File>, DiskError> {
-    let mut locks = Vec::new();
-    for letter in 'A'..='Z' {
-        let name = format!(r"\\.\{letter}:");
-        let peek = OpenOptions::new().access_mode(0).open(&name);
-        if peek.and_then(|volume| device_number(&volume)).ok() != Some(disk) {
-            continue;
-        }
-        let volume = OpenOptions::new().read(true).write(true).open(&name);
-        let volume = volume.map_err(|cause| DiskError::opening(path, cause))?;
-        control(&volume, FSCTL_LOCK_VOLUME)
-            .and_then(|_| control(&volume, FSCTL_DISMOUNT_VOLUME))
-            .map_err(|_| DiskError::Mounted {
+    let is_on_disk = |name: &String| {
+        let peek = OpenOptions::new().access_mode(0).open(name);
+        peek.and_then(|volume| device_number(&volume)).ok() == Some(disk)
+    };
+    let lock = |name: String| {
+        let volume = open_volume(&name).map_err(|cause| DiskError::opening(path, cause))?;
+        match dismount(&volume) {
+            Ok(()) => Ok(volume),
+            Err(cause) if code_of(&cause) == Some(ERROR_ACCESS_DENIED) => Err(DiskError::Mounted {
                 path: path.to_owned(),
-                at: format!("{letter}:, with files open"),
-            })?;
+                at: format!("{name}, with files open"),
+            }),
+            Err(cause) => Err(DiskError::opening(path, cause)),
+        }
+    };
+    volumes().into_iter().filter(is_on_disk).map(lock).collect()
+}
+
+fn open_volume(name: &str) -> io::Result<File> {
+    patiently(ERROR_SHARING_VIOLATION, || {
+        OpenOptions::new().read(true).write(true).open(name)
+    })
+}
+
+/// It stays locked until it is closed.
+fn dismount(volume: &File) -> io::Result<()> {
+    patiently(ERROR_ACCESS_DENIED, || control(volume, FSCTL_LOCK_VOLUME))?;
+    control(volume, FSCTL_DISMOUNT_VOLUME).map(drop)
+}
+
+pub(super) fn eject(device: &str, volumes: &[Mount]) -> io::Result<()> {
+    let mut locks = Vec::new();
+    for volume in volumes {
+        let letter = volume.at.to_string_lossy();
+        let volume = open_volume(&format!(r"\\.\{}", letter.trim_end_matches('\\')))?;
+        dismount(&volume)?;
         locks.push(volume);
     }
-    Ok(locks)
+    // Only an administrator may open the disk, so a volume is asked where there is one.
+    let reader = locks.pop().map_or_else(|| open_volume(device), Ok)?;
+    control(&reader, IOCTL_STORAGE_EJECT_MEDIA).map(drop)
+}
+
+/// The device of every volume, whether it has a letter or not.
+#[allow(unsafe_code)]
+fn volumes() -> Vec<String> {
+    let (mut names, mut name) = (Vec::new(), [0u16; 64]);
+    // SAFETY: each call gets the buffer's true length, and the search is closed once, at the end.
+    unsafe {
+        let search = FindFirstVolumeW(name.as_mut_ptr(), name.len() as u32);
+        if search == INVALID_HANDLE_VALUE {
+            return names;
+        }
+        loop {
+            let text =
+                String::from_utf16_lossy(name.split(|&unit| unit == 0).next().unwrap_or(&[]));
+            // With its last backslash the name is that of the volume's top folder.
+            names.push(text.trim_end_matches('\\').to_owned());
+            if FindNextVolumeW(search, name.as_mut_ptr(), name.len() as u32) == 0 {
+                break;
+            }
+        }
+        FindVolumeClose(search);
+    }
+    names
 }
 
 #[allow(unsafe_code)]
 fn control(file: &File, code: u32) -> io::Result<[u8; 16]> {
-    #[link(name = "kernel32")]
-    unsafe extern "system" {
-        fn DeviceIoControl(
-            device: *mut c_void,
-            code: u32,
-            input: *const c_void,
-            input_size: u32,
-            output: *mut c_void,
-            output_size: u32,
-            returned: *mut u32,
-            overlapped: *mut c_void,
-        ) -> i32;
-    }
     let (mut answer, mut returned) = (0u128, 0u32);
     // SAFETY: the handle is open and synchronous, and the output is the 16 bytes declared.
     let done = unsafe {

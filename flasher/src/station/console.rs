@@ -1,4 +1,4 @@
-//! The running console: resetting it, launching its cart and hearing its log.
+//! The running console: resetting it and hearing its log.
 
 use std::thread;
 use std::time::{Duration, Instant};
@@ -10,13 +10,11 @@ use crate::link::{self, ConsolePort, Entry};
 use crate::{Access, ResetStrategy};
 
 /// How long boot text is awaited where it may never come.
-const BOOT_TIME: Duration = Duration::from_secs(3);
+pub(super) const BOOT_TIME: Duration = Duration::from_secs(3);
 /// How long it is awaited after the stub's own reset, before another way is tried.
 const PROMPT_BOOT_TIME: Duration = Duration::from_millis(1500);
-/// The firmware has no line that says its launcher is up, so it gets this long after its boot text.
-const LAUNCHER_TIME: Duration = Duration::from_secs(1);
 /// The longest that one read of the port waits.
-const TICK: Duration = Duration::from_millis(10);
+pub(super) const TICK: Duration = Duration::from_millis(10);
 /// How long a port that has vanished may take to come back.
 const REOPEN_PATIENCE: Duration = Duration::from_secs(5);
 
@@ -98,24 +96,6 @@ impl<G> Station<G> {
         self.boots_within(BOOT_TIME).map(drop)
     }
 
-    /// Runs the board's `launch` command, once the launcher is up. False if it has none.
-    pub fn launch(&mut self) -> Result<bool> {
-        let Some(command) = self.target.hooks.launch.clone() else {
-            return Ok(false);
-        };
-        self.hold(&mut ())?;
-        let latest = self.reset_at + BOOT_TIME;
-        while Instant::now() < self.booted_at.map_or(latest, |at| at + LAUNCHER_TIME) {
-            self.cancel.check()?;
-            match self.target.port {
-                Some(_) => self.receive()?,
-                None => thread::sleep(TICK),
-            }
-        }
-        command.run(&self.cancel)?;
-        Ok(true)
-    }
-
     /// The stub's reset fails if something holds NRST high, and starts the ROM if BOOT0 is. Only
     /// boot text shows that it worked, so nothing is known where a probe alone is in use.
     pub(super) fn confirm_start(&mut self) -> Result<()> {
@@ -161,7 +141,7 @@ impl<G> Station<G> {
         Ok(false)
     }
 
-    fn receive(&mut self) -> Result<()> {
+    pub(super) fn receive(&mut self) -> Result<()> {
         for entry in self.port()?.read(TICK)? {
             log::debug!("console: {}", String::from_utf8_lossy(&entry.to_bytes()));
             if entry == Entry::Boot {

@@ -39,7 +39,7 @@ impl Folder {
         let Some(path) = target
             .disk
             .as_deref()
-            .map(with_root)
+            .map(mounts::with_root)
             .filter(|it| it.is_dir())
         else {
             return Ok(None);
@@ -199,13 +199,8 @@ impl Folder {
 
     /// Why the console would not find a cart here, if the system's list of volumes shows a reason.
     fn why_unseen(&self) -> Option<Problem> {
-        let real = self.path.canonicalize().ok()?;
-        let volumes = mounts::list()
-            .into_iter()
-            .filter_map(|it| Some((it.at.canonicalize().ok()?, it)));
-        let holders = volumes.filter(|(at, _)| real.starts_with(at));
-        let (at, volume) = holders.max_by_key(|(at, _)| at.components().count())?;
-        let why = match (volume.is_fat(), at == real) {
+        let (volume, is_root) = mounts::holding(&self.path)?;
+        let why = match (volume.is_fat(), is_root) {
             (true, true) => return None,
             (true, false) => format!(
                 "is not the root of its volume, which is {}",
@@ -237,14 +232,6 @@ impl Folder {
                 self.path.display()
             ),
         )
-    }
-}
-
-/// To Windows, `E:` alone is the current folder on that drive.
-fn with_root(path: &Path) -> PathBuf {
-    match path.as_os_str().as_encoded_bytes() {
-        [_, b':'] if cfg!(windows) => format!("{}\\", path.display()).into(),
-        _ => path.to_owned(),
     }
 }
 

@@ -12,6 +12,11 @@ impl<G> Station<G> {
         Ok(self.probe()?.read(address, length)?)
     }
 
+    /// Reads a word in the same way.
+    pub fn read_word(&mut self, address: u32) -> Result<u32> {
+        Ok(crate::extents::number(&self.read_memory(address, 4)?, 0, 4) as u32)
+    }
+
     /// Reads memory with the core halted, so that it cannot change meanwhile.
     pub fn read_memory_halted(&mut self, address: u32, length: usize) -> Result<Vec<u8>> {
         Ok(self.probe()?.read_halted(address, length)?)

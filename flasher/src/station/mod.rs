@@ -8,6 +8,7 @@ mod card;
 mod console;
 mod examine;
 mod folder;
+mod launch;
 mod memory;
 mod swap_guard;
 
@@ -64,6 +65,7 @@ pub struct Station<G = ()> {
     powering_until: Option<Instant>,
     resets_by_stub: bool,
     has_formatted: bool,
+    launcher: launch::Launcher,
     // The connections end first, then what they led to, and only then the lock.
     _guard: G,
     lock: Option<Lock>,
@@ -100,6 +102,7 @@ impl<G> Station<G> {
             powering_until: None,
             resets_by_stub: false,
             has_formatted: false,
+            launcher: launch::Launcher::default(),
             _guard: guard,
             lock,
         })
@@ -127,6 +130,15 @@ impl<G> Station<G> {
             self.powering_until = Some(Instant::now() + patience);
         }
         Ok(())
+    }
+
+    /// Makes a card in a reader safe to pull. False if it is in no reader, as an image is not.
+    pub fn eject(&mut self) -> Result<bool> {
+        self.hold(&mut ())?;
+        self.target
+            .disk
+            .as_deref()
+            .map_or(Ok(false), crate::disk::eject)
     }
 
     /// Closes the port and the probe. They open again when they are needed.

@@ -1,6 +1,5 @@
 //! What can be wrong with a board, as opposed to the cart on it.
 
-use std::path::PathBuf;
 use std::time::Duration;
 
 use cartbench_support::{Problem, codes};
@@ -9,8 +8,6 @@ use cartbench_support::{Problem, codes};
 pub enum BoardError {
     #[error("the board has no port, and tests read the console's log")]
     NoPort,
-    #[error("{}: {}", .0.display(), .1)]
-    Firmware(PathBuf, String),
     #[error("another command has held the board for {0:?}")]
     Locked(Duration),
     #[error("the console printed no boot text within {0:?} of a reset")]
@@ -33,7 +30,6 @@ impl From<BoardError> for Problem {
     fn from(error: BoardError) -> Self {
         let code = match &error {
             BoardError::NoPort => codes::TEST_NO_PORT,
-            BoardError::Firmware(..) => codes::TEST_FIRMWARE,
             BoardError::Locked(..) => codes::TEST_BOARD_LOCKED,
             BoardError::Silent(..) => codes::TEST_BOARD_SILENT,
             BoardError::Restarted => codes::TEST_BOARD_RESTARTED,

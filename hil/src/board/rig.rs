@@ -7,11 +7,10 @@ use std::time::Duration;
 use cartbench_flasher::link::Entry;
 use cartbench_flasher::{After, FlashRequest, Station, Work};
 use cartbench_support::Result;
-use cartbench_support::console::LAUNCHER_SLOTS;
 
 use super::Teller;
 use super::agent::{Instrumented, Nonce};
-use super::debugger::{self, LaunchVariables, Mailbox};
+use super::debugger::{self, Mailbox};
 use super::error::BoardError;
 use crate::error::of_the_bench;
 use crate::event::Event;
@@ -24,11 +23,7 @@ pub struct Rig<'a> {
     patience: Duration,
     tell: &'a dyn Fn(Event),
     mailbox: Mailbox,
-    variables: Option<LaunchVariables>,
-    /// The launcher's slot for the test id: the one that last worked, and the one being tried.
-    known_slot: Option<u32>,
-    tried_slot: u32,
-    tries: u32,
+    can_launch: bool,
     is_blank: bool,
     needs_power: bool,
     /// The checksum of the cart on the card, and that cart as flashed.
@@ -38,25 +33,20 @@ pub struct Rig<'a> {
 impl<'a> Rig<'a> {
     /// Touches nothing yet.
     pub fn new(
-        station: Station<Box<dyn Any>>,
+        mut station: Station<Box<dyn Any>>,
         is_blank: bool,
         patience: Duration,
         tell: &'a dyn Fn(Event),
     ) -> Result<Self> {
-        let target = station.target();
-        if target.port.is_none() {
+        if station.target().port.is_none() {
             return Err(BoardError::NoPort.into());
         }
-        let variables = target.firmware.as_deref().map(LaunchVariables::read);
         Ok(Self {
-            variables: variables.transpose()?.filter(|_| target.probe.is_some()),
+            can_launch: station.can_launch()?,
             station,
             patience,
             tell,
             mailbox: Mailbox::default(),
-            known_slot: None,
-            tried_slot: 0,
-            tries: 0,
             is_blank,
             needs_power: true,
             flashed: None,
@@ -144,7 +134,7 @@ impl<'a> Rig<'a> {
     }
 
     pub fn launches_by_hand(&self) -> bool {
-        self.variables.is_none() && self.station.target().hooks.launch.is_none()
+        !self.can_launch
     }
 
     pub fn ask_for_a_hand(&self) {
@@ -154,38 +144,16 @@ impl<'a> Rig<'a> {
         )));
     }
 
-    /// Starts the cart by the board's command, or else through the probe.
     pub fn launch(&mut self) -> Result<()> {
-        self.tries = 0;
-        if self.station.launch()? {
-            return Ok(());
-        }
-        self.try_slot()
+        self.station.launch().map(drop)
     }
 
-    /// To be called until the cart starts. The launcher takes a moment to find the card, and
-    /// only trying tells which slot it gave the test id.
+    /// To be called until the cart starts.
     pub fn retry_launch(&mut self) -> Result<()> {
-        match self.variables.filter(|_| self.tries > 0) {
-            Some(variables) if variables.is_launch_over(&mut self.station)? => self.try_slot(),
-            _ => Ok(()),
-        }
-    }
-
-    fn try_slot(&mut self) -> Result<()> {
-        let Some(variables) = self.variables else {
-            return Ok(());
-        };
-        self.tried_slot = match self.tries.is_multiple_of(2) {
-            true => self.known_slot.unwrap_or(0),
-            false => self.tries / 2 % LAUNCHER_SLOTS as u32,
-        };
-        self.tries += 1;
-        log::debug!("launching slot {} through the probe", self.tried_slot);
-        variables.launch(&mut self.station, self.tried_slot)
+        self.station.retry_launch().map(drop)
     }
 
     pub fn launched(&mut self) {
-        self.known_slot = Some(self.tried_slot);
+        self.station.note_launched();
     }
 }

@@ -2,10 +2,12 @@
 
 use cartbench_cart::Cart;
 use cartbench_flasher::{After, FlashRequest, Flashed, Target, Task};
-use cartbench_support::Problem;
+use cartbench_support::{Problem, codes};
 
 use super::bars::Bars;
 use super::{AfterChoice, Args};
+use crate::exit::Exit;
+use crate::output::Output;
 use crate::target::{self, Claimed};
 
 pub struct Destination {
@@ -32,12 +34,30 @@ impl Destination {
         };
         let request = self.request(args);
         let station = self.station.insert(station);
+        if request.after == After::Listen {
+            station.can_launch()?;
+        }
         let flashed = station.flash(cart, &request, &mut bar);
         // With --run it is kept until the cart has been launched.
         if request.after != After::Listen || flashed.is_err() {
             station.share();
         }
         flashed
+    }
+
+    pub fn eject(&mut self, output: Output) -> Exit {
+        let name = &self.target.name;
+        match self.station.as_mut().map_or(Ok(false), Claimed::eject) {
+            Ok(true) => output.note(format!("Ejected {name}; the card can be pulled.")),
+            Ok(false) => {
+                let message = format!(
+                    "{name} is neither a card's device nor the top folder of a mounted card, so nothing was ejected"
+                );
+                output.warning(Problem::new(codes::DISK_NOT_EJECTED, message));
+            }
+            Err(problem) => return output.failure(problem.about("the cart is on the card")),
+        }
+        Exit::Done
     }
 
     fn request(&self, args: &Args) -> FlashRequest {

@@ -21,7 +21,7 @@ use self::destination::Destination;
 use crate::exit::{Exit, Outcome};
 use crate::interrupt;
 use crate::output::Output;
-use crate::target::{PlaceArgs, TargetArgs};
+use crate::target::{self, PlaceArgs, TargetArgs};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -61,6 +61,14 @@ pub struct Args {
     #[arg(requires = "run", conflicts_with = "watch")]
     duration: Option<Duration>,
 
+    /// The ELF file of the console's debug build, through which --run has the probe launch the cart
+    #[arg(long, value_name = "ELF", requires = "run")]
+    firmware: Option<PathBuf>,
+
+    /// Then unmount the card and eject it, so that it can be pulled
+    #[arg(long, conflicts_with_all = ["run", "watch", "port", "probe", "sim"])]
+    eject: bool,
+
     /// Flash again whenever the cart or its project changes
     #[arg(long)]
     watch: bool,
@@ -94,6 +102,10 @@ pub fn run(args: Args, output: Output) -> Outcome {
     };
     for target in &mut targets {
         target.place = place.clone().or(target.place.take());
+        target.firmware = args.firmware.clone().or(target.firmware.take());
+        if args.firmware.is_some() && target.probe.is_none() {
+            return Err(target::firmware_without_probe());
+        }
     }
     if args.watch {
         return watch(&args, targets, output);
@@ -141,7 +153,12 @@ fn flash_all(args: &Args, cart: &Cart, destinations: &mut [Destination], output:
             .map(|destination| {
                 scope.spawn(move || {
                     let result = destination.flash(args, cart, bars);
-                    bars.pause(|| show::result(&destination.target, result, several, output))
+                    let exit =
+                        bars.pause(|| show::result(&destination.target, result, several, output));
+                    if args.eject && exit == Exit::Done {
+                        return bars.pause(|| destination.eject(output));
+                    }
+                    exit
                 })
             })
             .collect();

@@ -72,9 +72,14 @@ fn follow(
         output
             .note("Stock firmware looks only for cart.bin on the FAT volume, not in a raw region.");
     }
-    let launched = station.launch();
+    // A virtual board presses its own launcher.
+    let launched = if is_real {
+        station.launch_until_it_lasts()
+    } else {
+        Ok(true)
+    };
     station.share();
-    if !launched? && is_real {
+    if !launched? {
         output.note("Start the cart from the console's launcher.");
     }
     match station.target().port {

@@ -40,10 +40,7 @@ impl Boards {
         }
         let has_probe = |target: &Target| target.probe.is_some() || target.sim.is_some();
         if args.firmware.is_some() && args.labgrid.is_none() && !targets.iter().any(has_probe) {
-            return Err(Problem::new(
-                codes::TEST_FIRMWARE_WITHOUT_PROBE,
-                "--firmware is used through a probe, and there is none",
-            ));
+            return Err(crate::target::firmware_without_probe());
         }
         Ok(Self {
             targets,

@@ -657,6 +657,9 @@ codes! {
         DISK_NOT_FAT_ROOT = "disk-not-fat-root", Wrong,
             "The folder is not the root of a FAT volume, where alone the console looks",
             "name the card's own top folder, which `cartbench devices` shows";
+        DISK_NOT_EJECTED = "disk-not-ejected", Bench,
+            "The card was not ejected",
+            "close whatever has its files open, and eject it from the desktop";
         DISK_WRAPPED = "disk-wrapped", Usage,
             "The card image is compressed, or is a virtual machine's disk",
             "unpack it or convert it to a raw image, and name that file";

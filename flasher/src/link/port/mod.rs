@@ -139,7 +139,7 @@ impl Port {
         Ok(())
     }
 
-    /// On Windows, a change of rate or parity releases both.
+    /// A server on Windows releases both at a change of rate or parity.
     fn restore_lines(&mut self) {
         if let Some(stream) = &mut self.stream {
             for line in [ModemLine::Dtr, ModemLine::Rts] {

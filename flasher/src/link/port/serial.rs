@@ -52,7 +52,7 @@ pub fn list_ports() -> io::Result<Vec<PortInfo>> {
     Ok(ports)
 }
 
-pub struct Serial(Box<dyn SerialPort>);
+pub struct Serial(os::Native);
 
 impl Serial {
     pub fn open(name: &str, baud: u32) -> Result<Self, LinkError> {
@@ -114,6 +114,8 @@ impl Stream for Serial {
     }
 
     fn set_line(&mut self, line: ModemLine, asserted: bool) -> bool {
+        #[cfg(windows)]
+        os::keep_line(&self.0, line, asserted);
         match line {
             ModemLine::Dtr => self.0.write_data_terminal_ready(asserted).is_ok(),
             ModemLine::Rts => self.0.write_request_to_send(asserted).is_ok(),
@@ -131,9 +133,11 @@ mod os {
     use nix::sys::termios::{ControlFlags, SetArg, tcgetattr, tcsetattr};
     use serialport::{Error, ErrorKind, SerialPort};
 
+    pub type Native = serialport::TTYPort;
+
     pub const WRITE_WAIT: Duration = Duration::from_millis(20);
 
-    pub fn open(name: &str, baud: u32) -> Result<Box<dyn SerialPort>, Error> {
+    pub fn open(name: &str, baud: u32) -> Result<Native, Error> {
         let path = std::fs::canonicalize(name).unwrap_or_default();
         let is_pty = ["/dev/pts/", "/dev/ttys"]
             .iter()
@@ -170,7 +174,7 @@ mod os {
                 port.set_baud_rate(baud)?;
             }
         }
-        Ok(Box::new(port))
+        Ok(port)
     }
 
     #[cfg(test)]
@@ -193,14 +197,45 @@ mod os {
     }
 }
 
-#[cfg(not(unix))]
+#[cfg(windows)]
 mod os {
+    use std::os::windows::io::AsRawHandle;
     use std::time::Duration;
+
+    use windows_sys::Win32::Devices::Communication::{DCB, GetCommState, SetCommState};
+
+    use super::ModemLine;
+
+    pub type Native = serialport::COMPort;
 
     /// Here the timeout covers the whole write, and drivers differ on what a cut one has sent.
     pub const WRITE_WAIT: Duration = Duration::from_secs(3);
 
-    pub fn open(name: &str, baud: u32) -> serialport::Result<Box<dyn serialport::SerialPort>> {
-        serialport::new(name, baud).open()
+    pub fn open(name: &str, baud: u32) -> serialport::Result<Native> {
+        serialport::new(name, baud).open_native()
+    }
+
+    /// Each change of rate or parity sets the lines as the port's settings have them, so the level
+    /// goes there too. Setting it again afterwards would leave a pulse.
+    #[allow(unsafe_code)]
+    pub fn keep_line(port: &Native, line: ModemLine, asserted: bool) {
+        // The places of fDtrControl and fRtsControl, whose two bits are 0 for off and 1 for on.
+        let at = match line {
+            ModemLine::Dtr => 4,
+            ModemLine::Rts => 12,
+        };
+        let mut settings = DCB {
+            DCBlength: size_of::<DCB>() as u32,
+            ..DCB::default()
+        };
+        // SAFETY: the handle is open, and the settings are a whole DCB.
+        unsafe {
+            if GetCommState(port.as_raw_handle(), &raw mut settings) != 0 {
+                let wanted = settings._bitfield & !(0b11 << at) | u32::from(asserted) << at;
+                if std::mem::replace(&mut settings._bitfield, wanted) != wanted {
+                    SetCommState(port.as_raw_handle(), &raw const settings);
+                }
+            }
+        }
     }
 }
