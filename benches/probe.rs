@@ -83,8 +83,19 @@ fn flash(cart: &Path, probe: &str) -> Command {
 fn compare(folder: &Path, link: &str, bytes: usize, runs: usize, adjust: fn(&mut Options)) {
     let cart = pack_noise(folder, bytes);
     let board = start_board(folder, adjust);
-    let plain = plain_write_rate(&board.probe(), bytes / 8);
-    let ours = bytes as f64 / time_command(runs, &mut flash(&cart, &board.probe())).as_secs_f64();
+    let ours =
+        || bytes as f64 / time_command(runs, &mut flash(&cart, &board.probe())).as_secs_f64();
+    let (plain, ours) = match runs {
+        // A paced link sleeps, and how late sleeps end varies by the minute. So both run at once.
+        1 => std::thread::scope(|scope| {
+            let other = tempfile::tempdir().unwrap();
+            let other = start_board(other.path(), adjust);
+            let plain = scope.spawn(move || plain_write_rate(&other.probe(), bytes / 4));
+            let ours = ours();
+            (plain.join().unwrap(), ours)
+        }),
+        _ => (plain_write_rate(&board.probe(), bytes / 8), ours()),
+    };
     row(
         &format!("Flash {} MiB by probe, {link}", bytes / MIB),
         &format!("{:.0} KiB/s, {:.1}%", ours / 1024.0, 100.0 * ours / plain),

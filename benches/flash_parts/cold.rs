@@ -56,7 +56,7 @@ pub fn from_a_running_console(folder: &Path) {
     let script = folder.join("game/script/main.lua");
     let (text, mut edits) = (fs::read_to_string(&script).unwrap(), 0);
     let mut await_boot = || {
-        watch.line_with("Verified");
+        watch.line_with("on the wire");
         watch.line_with("SDRAM LAYOUT");
     };
     await_boot();

@@ -29,6 +29,7 @@ SECTIONS
     data_end = .;
   } > DTCM AT > IMAGE
   data_source = LOADADDR(.data);
+  image_end = data_source + SIZEOF(.data);
 
   /* DMA cannot reach DTCM, so every buffer is here. */
   .bss (NOLOAD) : ALIGN(32) {

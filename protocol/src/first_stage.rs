@@ -17,8 +17,8 @@ pub const MASK_AT: usize = 12;
 /// Where masking starts. There lie the UART's TX and RX: port, number and function, a word for each.
 pub const MASKED_AT: usize = 0x90;
 
-/// The sum of unmasked words, from [`MASKED_AT`] to the end. It runs only if that is 0, which the
-/// loader sees to with the last word. The ROM's own check of a write is a single byte.
+/// The sum by which a loaded program checks itself. The first stage runs only if that of its unmasked
+/// words from [`MASKED_AT`] on is 0, which the loader sees to with the last word.
 pub fn sum(words: impl Iterator<Item = u32>) -> u32 {
     words.fold(0, |sum, word| word.wrapping_add(sum.rotate_right(5)))
 }

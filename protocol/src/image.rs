@@ -25,6 +25,13 @@ pub const HELD_AT: usize = 0xA0;
 /// How many such words there are.
 pub const PORTS: usize = 11;
 
+/// The offset at which the loader puts the [sum](crate::first_stage::sum) of all later words.
+pub const SUM_AT: usize = HELD_AT + 4 * PORTS;
+/// The header, and the code that checks that sum, lie within this many bytes.
+pub const UNCHECKED: usize = 512;
+/// Stands in place of a [`Stage`] when the sum is wrong. The stub has then stopped.
+pub const DAMAGED: u32 = 5;
+
 /// What the stub is doing, so that a probe can tell where a silent one stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u32)]

@@ -368,6 +368,29 @@ fn by_serial_onto_every_area_of_qemus_emmc() {
 }
 
 #[test]
+#[cfg(feature = "probe")]
+fn neither_stage_runs_if_it_has_arrived_damaged() {
+    for (hardware, address, code) in [
+        (Hardware::CONSOLE, 0x2404_9001, "probe-load-damaged"),
+        (COLD, 0x2407_8601, "stub-not-started"),
+    ] {
+        let weak_byte = Some(address);
+        let Some(bench) = Bench::emmc(
+            Hardware {
+                weak_byte,
+                ..hardware
+            },
+            GIB,
+        ) else {
+            return;
+        };
+        bench.pack(&repository("examples/counter"));
+        bench.flash(MIB, &[]).exits(3).says(code);
+        assert_eq!(bench.report().baud_rates, [0; 0]);
+    }
+}
+
+#[test]
 fn the_controller_recovers_from_every_failure_of_the_card() {
     let Some(bench) = Bench::emmc(COLD, 4 * GIB) else {
         return;

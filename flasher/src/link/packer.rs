@@ -47,11 +47,10 @@ impl Packer {
         if self.may_deflate && self.spare_time > 0.0 && link_time > inflating_time {
             let start = Instant::now();
             let repeats = best.data.len() < bytes.len();
-            for filter in [pixel_filter(bytes), Filter::None] {
-                let mut filtered = vec![0; bytes.len()];
-                filter.apply(bytes, &mut filtered);
-                if (repeats || entropy(&filtered) < NOISE_BITS)
-                    && let Some(data) = deflate(filter, &filtered, best.data.len())
+            let sample = sample(bytes);
+            for filter in [pixel_filter(&sample), Filter::None] {
+                if (repeats || entropy(&filtered(filter, &sample)) < NOISE_BITS)
+                    && let Some(data) = deflate(filter, &filtered(filter, bytes), best.data.len())
                 {
                     best = Block { data, delta: false };
                 }
@@ -84,21 +83,22 @@ fn lz4(bytes: &[u8], delta: bool) -> Block {
     Block { data, delta }
 }
 
-/// The one that leaves least of a sample. Older carts have pictures at any offset.
-fn pixel_filter(bytes: &[u8]) -> Filter {
-    let residue = |filter: &Filter| {
-        let mut sum = 0u32;
-        for sample in bytes.chunks(1024).filter_map(<[u8]>::first_chunk::<64>) {
-            let mut filtered = [0; 64];
-            filter.apply(sample, &mut filtered);
-            // Each plane starts with a whole value, not a difference.
-            let differences = filtered.chunks(16).flat_map(|plane| &plane[1..]);
-            sum += differences
-                .map(|byte| u32::from(byte.cast_signed().unsigned_abs()))
-                .sum::<u32>();
-        }
-        sum
-    };
+/// About 4 KiB, from all over `bytes`. Pixels keep their alignment.
+fn sample(bytes: &[u8]) -> Vec<u8> {
+    let pieces = bytes.chunks(256).step_by(1.max(bytes.len() / 4096));
+    pieces.flatten().copied().collect()
+}
+
+fn filtered(filter: Filter, bytes: &[u8]) -> Vec<u8> {
+    let mut filtered = vec![0; bytes.len()];
+    filter.apply(bytes, &mut filtered);
+    filtered
+}
+
+/// The one that leaves the smallest differences. Older carts have pictures at any offset.
+fn pixel_filter(sample: &[u8]) -> Filter {
+    let size = |byte: u8| u32::from(byte.cast_signed().unsigned_abs());
+    let residue = |filter: &Filter| filtered(*filter, sample).into_iter().map(size).sum::<u32>();
     let filters = [1, 0, 2, 3].map(|green| Filter::Pixels { green });
     filters
         .into_iter()

@@ -48,6 +48,9 @@ pub enum ProbeError {
     #[error("the stub reads back wrong at {address:#010x} through the probe {probe}")]
     LoadDamaged { probe: String, address: u32 },
 
+    #[error("the stub arrived damaged through the probe {0}")]
+    SumWrong(String),
+
     #[error("the stub behind the probe {probe} {}", halted_at(*stage))]
     StubStopped { probe: String, stage: u32 },
 }
@@ -77,7 +80,7 @@ impl From<ProbeError> for Error {
             ProbeError::WrongChip { .. } => codes::PROBE_WRONG_CHIP,
             ProbeError::Failed { .. } => codes::PROBE_FAILED,
             ProbeError::Lost(..) => codes::PROBE_LOST,
-            ProbeError::LoadDamaged { .. } => codes::PROBE_LOAD_DAMAGED,
+            ProbeError::LoadDamaged { .. } | ProbeError::SumWrong(..) => codes::PROBE_LOAD_DAMAGED,
             ProbeError::StubStopped { .. } => codes::PROBE_STUB_STOPPED,
         };
         let problem = Problem::of(code, &error);

@@ -17,7 +17,7 @@ mod worker;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use cartbench_protocol::{BoardId, mailbox as layout};
+use cartbench_protocol::{BoardId, image, mailbox as layout};
 use cartbench_support::console::{CHIP_ID, UNIQUE_ID_ADDRESS};
 
 use crate::flash_error::FlashError;
@@ -69,7 +69,7 @@ pub fn connect(options: &ProbeOptions, cancel: &Cancel) -> Result<Client> {
         }
     }
     probe.check_board(options)?;
-    probe.load_stub()?;
+    probe.load_and_read_back(image::UNCHECKED)?;
     Client::over(probe.start_stub()?, cancel)
 }
 
@@ -165,6 +165,11 @@ impl Probe {
 
     /// Resets and halts the chip, writes the stub to RAM and reads it back. Returns its size.
     pub fn load_stub(&mut self) -> Result<usize> {
+        self.load_and_read_back(self.image.bytes().len())
+    }
+
+    /// The stub checks all but its first bytes itself, but cannot say where they are wrong.
+    fn load_and_read_back(&mut self, length: usize) -> Result<usize> {
         let image = self.image.clone();
         log::debug!(
             "probe: resetting and halting, to load {} bytes of stub",
@@ -176,9 +181,9 @@ impl Probe {
             // RAM survives a reset, and with it an earlier stub's sign of being ready.
             wire.write(layout::ADDRESS, &[0; layout::HEADER_SIZE])?;
             wire.write(StubImage::LOAD_ADDRESS, image.bytes())?;
-            let loaded = wire.read(StubImage::LOAD_ADDRESS, image.bytes().len())?;
+            let loaded = wire.read(StubImage::LOAD_ADDRESS, length)?;
             match loaded.iter().zip(image.bytes()).position(|(a, b)| a != b) {
-                None => Ok(loaded.len()),
+                None => Ok(image.bytes().len()),
                 Some(offset) => Err(ProbeError::LoadDamaged {
                     probe: wire.name(),
                     address: StubImage::LOAD_ADDRESS + offset as u32,
@@ -210,8 +215,10 @@ impl Probe {
 fn await_ready(wire: &mut Wire) -> Result<(), ProbeError> {
     let start = Instant::now();
     while wire.read_word(layout::ADDRESS + layout::READY as u32)? != layout::MAGIC {
-        if start.elapsed() > START_PATIENCE {
-            let stage = mailbox::read_stage(wire)?;
+        let stage = mailbox::read_stage(wire)?;
+        if stage == image::DAMAGED {
+            return Err(ProbeError::SumWrong(wire.name()));
+        } else if start.elapsed() > START_PATIENCE {
             return Err(mailbox::stopped(wire, stage));
         }
         thread::sleep(Duration::from_millis(1));

@@ -31,6 +31,9 @@ impl StubImage {
         bytes[image::WIRING_AT..][..image::WIRING_SIZE].copy_from_slice(&profile.wiring.encode());
         let held = profile.held.map(u32::to_le_bytes);
         bytes[image::HELD_AT..][..4 * image::PORTS].copy_from_slice(held.as_flattened());
+        let (header, words) = bytes.split_at_mut(image::SUM_AT + 4);
+        let sum = first_stage::sum(words.as_chunks().0.iter().copied().map(u32::from_le_bytes));
+        header[image::SUM_AT..].copy_from_slice(&sum.to_le_bytes());
         Self(bytes)
     }
 

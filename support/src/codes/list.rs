@@ -740,7 +740,7 @@ codes! {
             "write VID:PID or VID:PID:SERIAL, such as 0483:3748; `cartbench devices` lists them";
         PROBE_ABSENT = "probe-absent", Bench,
             "No probe is connected",
-            "plug in an ST-Link, J-Link or CMSIS-DAP v2 probe; `cartbench devices` lists them";
+            "plug in an ST-Link, J-Link or CMSIS-DAP probe; `cartbench devices` lists them";
         PROBE_NOT_FOUND = "probe-not-found", Bench,
             "The named probe is not connected",
             "check its cable, and compare the selector with `cartbench devices`";

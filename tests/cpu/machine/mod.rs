@@ -47,6 +47,8 @@ pub struct Hardware {
     pub wifi_enable: Option<&'static str>,
     /// Whether BOOT0 is high at power-up.
     pub starts_in_bootloader: bool,
+    /// A byte of RAM whose lowest bit has flipped by the time that a loaded program starts.
+    pub weak_byte: Option<u32>,
     pub counts_instructions: bool,
 }
 
@@ -61,6 +63,7 @@ impl Hardware {
         card_power: None,
         wifi_enable: Some("PC2"),
         starts_in_bootloader: false,
+        weak_byte: None,
         counts_instructions: false,
     };
 }
@@ -185,6 +188,11 @@ struct Chip {
 
 impl Chip {
     fn jump(&self, pc: u32, sp: u32) {
+        let (ram, mut byte) = (&self.shared.ram, [0]);
+        if let Some(address) = self.shared.state().system.hardware.weak_byte {
+            ram.read(address, &mut byte);
+            ram.write(address, &[byte[0] ^ 1]);
+        }
         self.shared.state().program = Program::Loaded;
         *self.core.lock().unwrap() = Some(Core::start(self.library, self.shared.clone(), pc, sp));
     }

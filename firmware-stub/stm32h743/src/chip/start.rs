@@ -28,6 +28,8 @@ global_asm!(
     .fill {wiring_size}, 1, 0xFF
     .org {held_at}
     .fill {ports}, 4, 0
+    .org {sum_at}
+    .word 0
 
     .global start
     .thumb_func
@@ -39,6 +41,23 @@ start:
     ldr r0, =stack_top
     mov sp, r0
 
+    @ Checking the image here spares a probe reading all of it back.
+    ldr r0, ={address}
+    add r1, r0, #{sum_at}
+    ldr r4, [r1], #4
+    ldr r5, =image_end
+    movs r2, #0
+5:  ldr r3, [r1], #4
+    add r2, r3, r2, ror #5
+    cmp r1, r5
+    blo 5b
+    cmp r2, r4
+    beq 7f
+    movs r1, #{damaged}
+    str r1, [r0, #{stage_at}]
+6:  dsb
+    b 6b
+7:
     @ The compiler may move data through the FPU's registers.
     ldr r0, =0xE000ED88
     mov r1, #0x00F00000
@@ -65,6 +84,7 @@ start:
     blo 4b
     b {enter}
     .ltorg
+    .org {unchecked}
     "#,
     crash = sym super::crash,
     enter = sym enter,
@@ -75,6 +95,10 @@ start:
     wiring_size = const image::WIRING_SIZE,
     held_at = const image::HELD_AT,
     ports = const image::PORTS,
+    address = const image::ADDRESS,
+    sum_at = const image::SUM_AT,
+    damaged = const image::DAMAGED,
+    unchecked = const image::UNCHECKED,
 );
 
 /// The stub's buffers, all in AXI SRAM.
