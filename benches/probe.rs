@@ -28,14 +28,14 @@ const CARD_BYTES_A_SECOND: u64 = 6_000_000;
 fn main() {
     let folder = tempfile::tempdir().unwrap();
     let folder = folder.path();
-    compare(folder, "SWD paced at 4 MHz", 4 * MIB, 1, |board| {
+    compare(folder, "SWD paced at 4 MHz", 4 * MIB, true, |board| {
         board.pace = true
     });
     compare(
         folder,
         "the same, with a 6 MB/s card",
         4 * MIB,
-        1,
+        true,
         |board| {
             board.pace = true;
             board.card_speed = Some(CARD_BYTES_A_SECOND);
@@ -45,7 +45,7 @@ fn main() {
         folder,
         "unpaced loopback",
         if cfg!(debug_assertions) { 16 } else { 128 } * MIB,
-        3,
+        false,
         |_| {},
     );
     vanish(folder);
@@ -80,22 +80,25 @@ fn flash(cart: &Path, probe: &str) -> Command {
 
 /// Ours is the whole command, with attaching, loading the stub and the read-back, and counts only
 /// the cart's incompressible bytes. The baseline is the writes alone.
-fn compare(folder: &Path, link: &str, bytes: usize, runs: usize, adjust: fn(&mut Options)) {
+fn compare(folder: &Path, link: &str, bytes: usize, paced: bool, adjust: fn(&mut Options)) {
     let cart = pack_noise(folder, bytes);
     let board = start_board(folder, adjust);
-    let ours =
-        || bytes as f64 / time_command(runs, &mut flash(&cart, &board.probe())).as_secs_f64();
-    let (plain, ours) = match runs {
+    let other = tempfile::tempdir().unwrap();
+    let other = start_board(other.path(), adjust);
+    let ours = || bytes as f64 / time_command(1, &mut flash(&cart, &board.probe())).as_secs_f64();
+    let pair = |_| match paced {
         // A paced link sleeps, and how late sleeps end varies by the minute. So both run at once.
-        1 => std::thread::scope(|scope| {
-            let other = tempfile::tempdir().unwrap();
-            let other = start_board(other.path(), adjust);
-            let plain = scope.spawn(move || plain_write_rate(&other.probe(), bytes / 4));
+        true => std::thread::scope(|scope| {
+            let probe = other.probe();
+            let plain = scope.spawn(move || plain_write_rate(&probe, bytes));
             let ours = ours();
             (plain.join().unwrap(), ours)
         }),
-        _ => (plain_write_rate(&board.probe(), bytes / 8), ours()),
+        false => (plain_write_rate(&board.probe(), bytes / 4), ours()),
     };
+    let mut pairs = [0; 3].map(pair);
+    pairs.sort_by(|a, b| (a.1 / a.0).total_cmp(&(b.1 / b.0)));
+    let (plain, ours) = pairs[1];
     row(
         &format!("Flash {} MiB by probe, {link}", bytes / MIB),
         &format!("{:.0} KiB/s, {:.1}%", ours / 1024.0, 100.0 * ours / plain),
@@ -112,7 +115,7 @@ fn plain_write_rate(selector: &str, bytes: usize) -> f64 {
     let mut session = probe.attach("STM32H743XI", Permissions::new()).unwrap();
     let mut core = session.core(0).unwrap();
     let block = noise(2, MIB / 4);
-    let time = median(3, || {
+    let time = median(1, || {
         for _ in 0..bytes / block.len() {
             core.write(0x2400_0000, &block).unwrap();
         }
