@@ -36,6 +36,22 @@ impl Loop {
         }
         Some(Self(attached.stdout.trim().to_owned()))
     }
+
+    /// Attaches `image`, formats it, and mounts it at a new folder.
+    fn mount(image: &Path, at: &Path) -> Option<Self> {
+        let device = Self::attach(image, &[]).filter(|_| has_tool("mkfs.ext4"))?;
+        Command::new("mkfs.ext4")
+            .args(["-q", &device.0])
+            .run()
+            .exits(0);
+        fs::create_dir(at).unwrap();
+        let mounted = Command::new("mount").arg(&device.0).arg(at).run();
+        if mounted.code != Some(0) {
+            skip(&mounted.stderr);
+            return None;
+        }
+        Some(device)
+    }
 }
 
 impl Drop for Loop {
@@ -148,19 +164,10 @@ fn a_mounted_card_is_ejected_unless_it_is_in_use() {
     let _turn = Loop::take_turn();
     let desk = Desk::new(8 * MIB);
     desk.save(&small_cart(1));
-    let Some(device) = Loop::attach(&desk.card, &[]).filter(|_| has_tool("mkfs.ext4")) else {
+    let at = desk.path("mounted here");
+    let Some(_device) = Loop::mount(&desk.card, &at) else {
         return;
     };
-    Command::new("mkfs.ext4")
-        .args(["-q", &device.0])
-        .run()
-        .exits(0);
-    let at = desk.path("mounted here");
-    fs::create_dir(&at).unwrap();
-    let mounted = Command::new("mount").arg(&device.0).arg(&at).run();
-    if mounted.code != Some(0) {
-        return skip(&mounted.stderr);
-    }
     let eject = |folder: &Path| flash(&desk, folder).arg("--eject").run();
     let below = eject(&at.join("lost+found"));
     let in_use = fs::File::open(&at).map(|_open| eject(&at)).unwrap();
@@ -182,22 +189,10 @@ fn a_mounted_disk_is_refused() {
     let _turn = Loop::take_turn();
     let desk = Desk::new(8 * MIB);
     desk.save(&small_cart(1));
-    let Some(device) = Loop::attach(&desk.card, &[]) else {
+    let at = desk.path("mounted here");
+    let Some(device) = Loop::mount(&desk.card, &at) else {
         return;
     };
-    if !has_tool("mkfs.ext4") {
-        return;
-    }
-    Command::new("mkfs.ext4")
-        .args(["-q", &device.0])
-        .run()
-        .exits(0);
-    let at = desk.path("mounted here");
-    fs::create_dir(&at).unwrap();
-    let mounted = Command::new("mount").arg(&device.0).arg(&at).run();
-    if mounted.code != Some(0) {
-        return skip(&mounted.stderr);
-    }
     let attempts = [Path::new(&device.0), &desk.card]
         .map(|disk| flash(&desk, disk).args(["--offset=1MiB", "--force"]).run());
     Command::new("umount").arg(&at).run().exits(0);

@@ -61,7 +61,9 @@ impl<'a> FirstStage<'a> {
     /// Loads and starts it. Go's last ACK cannot be asked for again, so only an answer tells.
     pub fn start(mut rom: Rom<'a>, profile: &BoardProfile) -> Result<Self> {
         rom.load(ADDRESS, &harmless_image(profile))?;
-        for attempt in 1.. {
+        let mut attempt = 0;
+        loop {
+            attempt += 1;
             let mut stage = Self {
                 reply_wait: TICK * 3 + rom.round_trip * 2,
                 port: rom.go(ADDRESS)?,
@@ -80,7 +82,6 @@ impl<'a> FirstStage<'a> {
                 _ => return Err(LinkError::NotStarted(port).into()),
             }
         }
-        unreachable!("the last attempt returns")
     }
 
     /// Sends the stub at the fastest rate that works, `fastest` at most, and starts it.

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use cartbench_firmware_stub::card::{BusError, Host, Reply, Transfer};
 
-use super::{Qemu, milliseconds, number, read, write};
+use super::{Qemu, milliseconds, number, read, response, write};
 
 const BLOCKS: u32 = 0x1E75_0104;
 const ARGUMENT: u32 = 0x1E75_0108;
@@ -65,9 +65,8 @@ impl QemuEmmc {
         if number(&answers[0]) & COMMAND_TIMEOUT != 0 {
             return Err(BusError::NoResponse);
         }
-        let append = |response: u128, word: &String| (response << 32) | u128::from(number(word));
         // This controller drops a long response's last byte, which is its CRC.
-        Ok(answers[1..].iter().fold(0, append) << (8 * u32::from(reply == Reply::Long)))
+        Ok(response(&answers[1..]) << (8 * u32::from(reply == Reply::Long)))
     }
 
     /// A command, then an access to the data register for each word. Returns the words read.

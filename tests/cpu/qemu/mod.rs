@@ -79,3 +79,9 @@ fn write(register: u32, value: u32) -> String {
 fn number(hex: &str) -> u32 {
     u32::from_str_radix(hex, 16).unwrap()
 }
+
+/// A card's response from its words, the highest first.
+fn response(words: &[String]) -> u128 {
+    let append = |response: u128, word: &String| (response << 32) | u128::from(number(word));
+    words.iter().fold(0, append)
+}

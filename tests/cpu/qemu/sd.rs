@@ -4,7 +4,7 @@ use std::path::Path;
 
 use cartbench_firmware_stub::card::{BusError, Host, Reply, Transfer};
 
-use super::{Qemu, milliseconds, number, read, write};
+use super::{Qemu, milliseconds, number, read, response, write};
 
 const ARGUMENT: u32 = 0x1000_5008;
 const COMMAND: u32 = 0x1000_500C;
@@ -100,8 +100,7 @@ impl Host for QemuSd {
         if number(&answers[0]) & COMMAND_TIMEOUT != 0 {
             return Err(BusError::NoResponse);
         }
-        let append = |response: u128, word: &String| (response << 32) | u128::from(number(word));
-        Ok(answers[1..].iter().fold(0, append))
+        Ok(response(&answers[1..]))
     }
 
     fn read(&mut self, index: u8, argument: u32, data: &mut [u8]) -> Transfer {
