@@ -4,7 +4,7 @@ self = false
 exclude_files = { "target", "tests", "*/tests", "fuzz" }
 read_globals = { "assets", "crc", "log", "random", "storage", "system", "timer", "ui" }
 globals = { "init", "on_input", "fixed_update", "update", "late_update", "final" }
-files["**/*.test.lua"].read_globals = { "test", "describe", "before_each", "after_each" }
+files["**/*.test.lua"].read_globals = { "test", "describe", "before_each", "after_each", "invariant", "invariants_of" }
 -- These declare functions for editors, and define none.
 files["emulator/console.d.lua"] = { allow_defined_top = true, ignore = { "12", "13", "21", "24" }, max_line_length = false }
 files["hil/lua/definitions.lua"] = files["emulator/console.d.lua"]

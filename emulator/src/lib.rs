@@ -21,6 +21,7 @@
 //! ```
 
 mod api;
+mod clipping;
 mod console;
 mod device;
 mod diagnostic;
@@ -47,7 +48,7 @@ pub use cartbench_lvgl::{HEIGHT, WIDTH};
 pub use console::{Busy, Console, TICK_MS};
 pub use diagnostic::{Diagnostic, MAX_WARNINGS, Severity};
 pub use event::{CartError, Event, Level, LogLine, Stage, State};
-pub use font::{Font, FontError, MAX_FONT_FILE};
+pub use font::{BUILT_IN_FONT, Font, FontError, MAX_FONT_FILE};
 pub use frame::Frame;
 pub use options::{Budget, Drawing, Options, Stats};
 pub use player::{Observer, Player, Setup, Verdict};

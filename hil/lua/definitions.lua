@@ -22,6 +22,9 @@
 ---@class cartbench.TestOptions
 ---@field tags? string[] For `--tag` and `--exclude-tag`.
 ---@field skip? boolean|string `true`, or the reason.
+---@field only? boolean Runs no tests but those that are marked so.
+---@field seed? integer The emulator's seed, whatever `--seed` and `--repeat` say.
+---@field stock? boolean The emulator is the stock firmware, as under `--stock`.
 ---@field timeout? integer The real time that the whole test may take.
 
 ---@class cartbench.WaitOptions
@@ -71,6 +74,22 @@ function t:tap(target, options) end
 ---@param options? cartbench.DragOptions
 ---@overload fun(self: cartbench.Test, x1: integer, y1: integer, x2: integer, y2: integer, options?: cartbench.DragOptions)
 function t:drag(from, to, options) end
+
+---Drags the containers around the widget until it is in view. Emulator only.
+---@param target cartbench.Target
+---@param options? cartbench.WaitOptions
+function t:scroll_to(target, options) end
+
+---Runs an expression or statements in the cart, where `self` is in scope, and returns copies of
+---the results. Emulator only.
+---@param code string
+---@return any ...
+function t:eval(code) end
+
+---Checks that two values are equal, tables by their contents, and says where they differ.
+---@param value any
+---@param expected any
+function t:expect_equal(value, expected) end
 
 ---Puts the finger down, or moves it. Takes no time. Emulator only.
 ---@param x integer
@@ -123,6 +142,10 @@ function t:expect_log(text, options) end
 ---@param text string
 ---@param options? cartbench.LogOptions
 function t:expect_no_log(text, options) end
+
+---Checks that the emulator has given no warning so far, or none with this code. A board skips it.
+---@param code? string
+function t:expect_no_warning(code) end
 
 ---Waits until this value is committed under the key; `nil` means that none is.
 ---@param key string
@@ -178,3 +201,13 @@ function before_each(hook) end
 ---Runs after each test of the file or group, also after a failure.
 ---@param hook fun(t: cartbench.Test)
 function after_each(hook) end
+
+---States something that `cartbench explore` checks after each thing that it does.
+---@param name string
+---@param check fun(t: cartbench.Test)
+function invariant(name, check) end
+
+---The invariants of another suite, by name. The path starts from this suite's folder.
+---@param path string
+---@return table<string, fun(t: cartbench.Test)>
+function invariants_of(path) end

@@ -49,6 +49,12 @@ pub(crate) trait Driver {
             "a board does not report its frame rate".to_owned(),
         ))
     }
+    /// Runs Lua in the cart, as the window's prompt does.
+    fn eval(&mut self, _code: String) -> DriverResult<Result<String, String>> {
+        Err(Stop::Unable(
+            "a board runs no code but the cart's".to_owned(),
+        ))
+    }
     /// The committed value.
     fn saved(&mut self, key: Vec<u8>) -> DriverResult<Option<Saved>>;
     /// The most bytes used since the launch.
@@ -132,9 +138,11 @@ pub(crate) struct ConsoleOutput {
     pub now_ms: u64,
     pub lines: Vec<Line>,
     pub cart_error: Option<String>,
-    pub warnings: Vec<String>,
-    /// Whether text is drawn in an installed font, and not in the built-in one.
+    pub warnings: Vec<Problem>,
+    /// Whether text is drawn in an installed font, and not in Montserrat.
     pub has_font: bool,
+    /// Whether the emulator has drawn characters that a console with no font shows as boxes.
+    pub has_lent_glyphs: bool,
 }
 
 /// Turns a console's output into [`ConsoleOutput`], the same way for every driver.

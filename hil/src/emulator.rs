@@ -72,8 +72,15 @@ impl Emulator {
         std::mem::take(&mut self.notes)
     }
 
-    fn console(&self) -> &Console {
+    pub fn console(&self) -> &Console {
         self.player.console()
+    }
+
+    /// Widgets are laid out in the first tick of a frame.
+    pub fn await_layout(&mut self) {
+        if self.console().now_ms().is_multiple_of(FRAME_MS) {
+            self.player.tick();
+        }
     }
 
     fn cart_id(&self) -> u64 {
@@ -113,13 +120,7 @@ impl Emulator {
                 Event::Diagnostic(found) if found.severity == Severity::Error => {
                     self.last_fault = format!("{found} [{}]; {}", found.code, found.remedy);
                 }
-                Event::Diagnostic(found) => {
-                    let warnings = &mut self.listener.output.warnings;
-                    warnings.push(format!("{found} [{}]", found.code));
-                    if found.code.starts_with("stock-") {
-                        self.notes.push((&found).into());
-                    }
-                }
+                Event::Diagnostic(found) => self.listener.output.warnings.push((&found).into()),
                 Event::Note(note) => self.notes.push(note),
                 _ => {}
             }
@@ -131,7 +132,7 @@ impl Emulator {
     }
 }
 
-fn is_running(console: &Console) -> bool {
+pub(crate) fn is_running(console: &Console) -> bool {
     !matches!(console.state(), State::Idle | State::Error)
 }
 
@@ -209,10 +210,7 @@ impl Driver for Emulator {
     }
 
     fn scene(&mut self) -> DriverResult<Scene> {
-        // Widgets are laid out in the first tick of a frame.
-        if self.console().now_ms().is_multiple_of(FRAME_MS) {
-            self.player.tick();
-        }
+        self.await_layout();
         Ok(scene_of(self.console()).0)
     }
 
@@ -249,6 +247,11 @@ impl Driver for Emulator {
             }))
     }
 
+    fn eval(&mut self, code: String) -> DriverResult<Result<String, String>> {
+        let result = self.player.eval(&code);
+        self.collect().map(|()| result)
+    }
+
     fn peak(&mut self, memory: Memory) -> DriverResult<u64> {
         let stats = self.console().stats();
         let budget = match memory {
@@ -263,6 +266,7 @@ impl Driver for Emulator {
         ConsoleOutput {
             now_ms: self.console().now_ms(),
             has_font: self.has_font,
+            has_lent_glyphs: !self.has_font && self.player.has_needed_font(),
             ..std::mem::take(&mut self.listener.output)
         }
     }
@@ -291,6 +295,7 @@ pub(crate) fn scene_of(console: &Console) -> (Scene, Vec<WidgetKey>) {
             id: widget.id,
             input: widget.input,
             text: widget.text,
+            unseen_text: Vec::new(),
             rect: Rect::new([rect.x, rect.y, rect.width, rect.height].map(i64::from)),
             hidden: widget.hidden,
             enabled: widget.enabled,
@@ -299,7 +304,37 @@ pub(crate) fn scene_of(console: &Console) -> (Scene, Vec<WidgetKey>) {
             has_solid_background: widget.background_opacity == u8::MAX,
         });
     }
+    clip_text(&mut scene, console);
     (scene, keys)
+}
+
+/// Finds the text that is clipped away, in the font of `console`. It may be another's scene.
+pub(crate) fn clip_text(scene: &mut Scene, console: &Console) {
+    let narrow = |Rect {
+                      x,
+                      y,
+                      width,
+                      height,
+                  }| {
+        let [x, y, width, height] =
+            [x, y, width, height].map(|it| it.clamp(-1 << 29, 1 << 29) as i32);
+        emulator::Rect {
+            x,
+            y,
+            width,
+            height,
+        }
+    };
+    for index in 0..scene.widgets.len() {
+        let (clip, widget) = (scene.area(index), &mut scene.widgets[index]);
+        if let (Some(text), Ok(clip)) = (&widget.text, clip) {
+            let kind = match widget.kind {
+                Kind::Button => WidgetKind::Button,
+                _ => WidgetKind::Label,
+            };
+            widget.unseen_text = console.unseen_text(kind, text, narrow(widget.rect), narrow(clip));
+        }
+    }
 }
 
 impl From<Saved> for emulator::Saved {

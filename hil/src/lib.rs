@@ -34,12 +34,14 @@ mod scene;
 mod settings;
 
 mod labgrid;
+mod lua_text;
 mod report;
 mod screen;
 mod suites;
 
 mod driver;
 mod event;
+mod play;
 
 mod board;
 mod emulator;
@@ -49,14 +51,18 @@ mod session;
 
 mod script;
 
+mod explorer;
+
 mod runner;
 mod worker;
 
+mod exploration;
 mod recorder;
 
 pub use board::{Attachment, Board};
 pub use error::{Error, ErrorKind, Result};
 pub use event::Event;
+pub use exploration::{Exploration, Explored, Finding, Progress};
 pub use labgrid::LabPlace;
 pub use recorder::{RecordedTest, TestRecorder, lua_literal};
 pub use report::{
@@ -65,5 +71,5 @@ pub use report::{
 pub use runner::{Listed, Plan};
 pub use script::LUA_DEFINITIONS;
 pub use settings::{Settings, Shard};
-pub use suites::{Subject, Suite, find_cart, find_suites};
+pub use suites::{Found, Subject, Suite, find_cart, find_suites, search_suites};
 pub use worker::serve_worker;

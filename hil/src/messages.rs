@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use crate::driver::{Driver, DriverResult, Memory, Saves};
+use crate::play::{Fault, Feature, Play, Shrunk, Tried, Try};
 use crate::report::{Coverage, Failure, Outcome};
 use crate::scene::Point;
 
@@ -18,9 +19,15 @@ pub(crate) const MARK: &str = "\x1ecartbench\x1e";
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) enum ToWorker {
-    List(PathBuf),
+    /// A suite, and its cart's scripts.
+    List(PathBuf, Vec<PathBuf>),
     Run(Box<TestJob>),
     Answer(serde_json::Value),
+    /// Sets up an explorer, with the suites that state invariants.
+    Explore(Box<TestJob>, Vec<PathBuf>),
+    Learn(Vec<Feature>),
+    Try(Try),
+    Shrink(Fault, Play),
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -40,6 +47,10 @@ pub(crate) enum FromWorker {
     /// For the board, which the runner holds so that it outlives a worker.
     Call(Call),
     Done(Box<Ending>),
+    /// The number of invariants.
+    Ready(Result<usize, Problem>),
+    Tried(Box<Tried>),
+    Shrunk(Box<Shrunk>),
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -49,13 +60,20 @@ pub(crate) struct Declared {
     pub tags: Vec<String>,
     pub skip: Option<String>,
     pub timeout_ms: Option<u32>,
+    pub only: bool,
+    pub stock: bool,
+    /// It is for the explorer, and no test.
+    pub is_invariant: bool,
+    pub seed: Option<u64>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct TestJob {
     pub suite: PathBuf,
     pub test: String,
     pub cart: PathBuf,
+    /// The files of the cart's own modules.
+    pub scripts: Vec<PathBuf>,
     pub on_board: bool,
     pub seed: u64,
     pub font: Option<PathBuf>,
@@ -73,7 +91,7 @@ pub(crate) struct Ending {
     pub failure: Option<Failure>,
     pub skipped: Option<String>,
     pub bench_fault: Option<Problem>,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Problem>,
     /// What a stock console would do with the cart.
     pub notes: Vec<Problem>,
     pub coverage: Coverage,

@@ -1,6 +1,7 @@
 //! The widgets on the screen: which one a test means, and whether a person could see or tap it.
 
 use std::fmt::{self, Display};
+use std::ops::Range;
 
 use cartbench_support::console::{HEIGHT, WIDTH};
 use serde::{Deserialize, Serialize};
@@ -48,7 +49,7 @@ impl Rect {
         })
     }
 
-    fn centre(self) -> Point {
+    pub fn centre(self) -> Point {
         Point {
             x: self.x + self.width / 2,
             y: self.y + self.height / 2,
@@ -73,6 +74,8 @@ pub(crate) struct Widget {
     pub id: Option<String>,
     pub input: Option<String>,
     pub text: Option<String>,
+    /// The runs of it that are clipped away.
+    pub unseen_text: Vec<Range<usize>>,
     /// On the screen, unclipped.
     pub rect: Rect,
     pub hidden: bool,
@@ -134,7 +137,7 @@ impl Scene {
     }
 
     /// The part that the widget's parents and the screen leave showing.
-    fn area(&self, index: usize) -> Result<Rect, &'static str> {
+    pub fn area(&self, index: usize) -> Result<Rect, &'static str> {
         if self.lineage(index).any(|widget| widget.hidden) {
             return Err("hidden");
         }
@@ -202,7 +205,7 @@ impl Scene {
         Some(format!("covered by {}", self.widgets[cover]))
     }
 
-    fn tap_point(&self, index: usize) -> Result<Point, String> {
+    pub fn tap_point(&self, index: usize) -> Result<Point, String> {
         let point = self.area(index)?.centre();
         match self.pressed_at(point) {
             _ if !self.widgets[index].enabled => Err("disabled".to_owned()),
@@ -289,12 +292,77 @@ impl Scene {
         }
     }
 
-    /// The widgets whose text holds `words`, whatever their state.
-    pub fn saying(&self, words: &str, exact: bool) -> impl Iterator<Item = usize> {
-        (0..self.widgets.len()).filter(move |&index| {
-            let text = self.widgets[index].text.as_deref();
-            text.is_some_and(|text| text == words || !exact && holds_words(text, words))
-        })
+    /// The widgets whose text holds `words`, each with the reason why nobody can read them, if any.
+    pub fn saying(
+        &self,
+        words: &str,
+        exact: bool,
+    ) -> impl Iterator<Item = (usize, Option<String>)> {
+        self.widgets
+            .iter()
+            .enumerate()
+            .filter_map(move |(index, widget)| {
+                let text = widget
+                    .text
+                    .as_deref()
+                    .filter(|&text| !exact || text == words)?;
+                let mut places = places_of(words, text).peekable();
+                places.peek()?;
+                let is_clipped = |place: Range<usize>| {
+                    let overlaps =
+                        |run: &Range<usize>| run.start < place.end && place.start < run.end;
+                    widget.unseen_text.iter().any(overlaps)
+                };
+                let clipped = places.all(is_clipped).then(|| "cut off there".to_owned());
+                Some((index, self.why_unseen(index).or(clipped)))
+            })
+    }
+
+    /// A drag that brings the one widget that fits nearer to the middle of what clips it. `None` if
+    /// all of it is in view that can be, or it cannot be told which is meant.
+    pub fn drag_towards(&self, selector: &Selector) -> Option<(Rect, [Point; 2])> {
+        let is_shown = |&index: &usize| self.area(index) != Err("hidden");
+        let [index] = Vec::from_iter(self.all(selector).into_iter().filter(is_shown))[..] else {
+            return None;
+        };
+        let (rect, parent_of) = (self.widgets[index].rect, |&index: &usize| {
+            self.widgets[index].parent
+        });
+        // An inner list must be in view before it can be scrolled, so it stands in for the widget.
+        let mut wanted = rect;
+        for holder in std::iter::successors(parent_of(&index), parent_of) {
+            let Ok(view) = self.area(holder) else {
+                wanted = self.widgets[holder].rect;
+                continue;
+            };
+            let way = |start: i64, length: i64, view_start: i64, view_length: i64| {
+                let shown = (start + length).min(view_start + view_length) - start.max(view_start);
+                let far = (2 * view_start + view_length - 2 * start - length) / 2;
+                let reach = view_length * 3 / 4;
+                if shown < length.min(view_length) {
+                    far.clamp(-reach, reach)
+                } else {
+                    0
+                }
+            };
+            // LVGL scrolls one way at a time.
+            let (x, y) = match way(wanted.y, wanted.height, view.y, view.height) {
+                0 => (way(wanted.x, wanted.width, view.x, view.width), 0),
+                y => (0, y),
+            };
+            if (x, y) != (0, 0) {
+                let Point {
+                    x: middle_x,
+                    y: middle_y,
+                } = view.centre();
+                let end = |sign: i64| Point {
+                    x: middle_x + sign * x / 2,
+                    y: middle_y + sign * y / 2,
+                };
+                return Some((rect, [end(-1), end(1)]));
+            }
+        }
+        None
     }
 
     /// A line for each widget that a person could see.
@@ -308,21 +376,34 @@ impl Scene {
     }
 }
 
-/// Whether `words` occur in `text` without cutting a word or a number in two.
-fn holds_words(text: &str, words: &str) -> bool {
-    let (bytes, length) = (text.as_bytes(), words.len());
-    let at = |index: usize| bytes.get(index).copied().unwrap_or(b' ');
-    let cuts = |edge: usize| {
+/// Chinese has no spaces between words, but after one of these a word means its opposite.
+const NEGATIONS: [char; 6] = ['不', '未', '没', '无', '非', '勿'];
+
+/// Where `words` occur in `text` without cutting a word or a number in two, or dropping its sign.
+fn places_of(words: &str, text: &str) -> impl Iterator<Item = Range<usize>> {
+    let at = |index: usize| text.as_bytes().get(index).copied().unwrap_or(b' ');
+    let cuts = move |edge: usize| {
         let [far_left, left, right, far_right] =
             [edge.wrapping_sub(2), edge.wrapping_sub(1), edge, edge + 1].map(at);
+        let groups = |comma: usize| {
+            let digits = (comma + 1..).take_while(|&index| at(index).is_ascii_digit());
+            at(comma) == b',' && at(comma.wrapping_sub(1)).is_ascii_digit() && digits.count() == 3
+        };
         left.is_ascii_alphanumeric() && right.is_ascii_alphanumeric()
             || left.is_ascii_digit() && right == b'.' && far_right.is_ascii_digit()
             || far_left.is_ascii_digit() && left == b'.' && right.is_ascii_digit()
             || !far_left.is_ascii_alphanumeric() && left == b'-' && right.is_ascii_digit()
+            || groups(edge)
+            || edge.checked_sub(1).is_some_and(groups)
     };
-    length > 0
-        && (0..bytes.len()).any(|start| {
-            bytes[start..].starts_with(words.as_bytes()) && !cuts(start) && !cuts(start + length)
+    let starts = text.char_indices().map(|(start, _)| start);
+    let places = starts.filter(move |&start| !words.is_empty() && text[start..].starts_with(words));
+    places
+        .map(move |start| start..start + words.len())
+        .filter(move |place| {
+            let is_negated =
+                text[..place.start].ends_with(NEGATIONS) && !at(place.start).is_ascii();
+            !cuts(place.start) && !cuts(place.end) && !is_negated
         })
 }
 
@@ -343,9 +424,18 @@ mod tests {
             ("Restart", "start", false),
             ("已学 1 / 4", "学 1", true),
             ("全部学完了", "学完", true),
+            ("未完成", "完成", false),
+            ("未完成 3，完成 1", "完成", true),
+            ("or 1,000", "or 1", false),
+            ("or 1,000", "000", false),
+            ("at 1,2", "at 1", true),
             ("anything", "", false),
         ] {
-            assert_eq!(holds_words(text, words), found, "{words:?} in {text:?}");
+            assert_eq!(
+                places_of(words, text).next().is_some(),
+                found,
+                "{words:?} in {text:?}"
+            );
         }
     }
 }

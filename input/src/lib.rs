@@ -112,6 +112,14 @@ pub fn watched(path: &Path) -> Inputs {
     inputs
 }
 
+/// The font that the project at `path` names, if it is one that can be read and names any.
+pub fn font_of(path: &Path) -> Option<std::path::PathBuf> {
+    let is_project = path.is_dir() || has_extension(path, "json");
+    is_project
+        .then(|| Project::open(path).ok()?.font())
+        .flatten()
+}
+
 /// The cart in `image`, if every checksum and bound holds.
 pub fn verified(path: &Path, image: Image) -> Result<Cart, Problem> {
     let cart = Cart::parse(image).and_then(|cart| cart.verify().map(|()| cart));

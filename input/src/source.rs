@@ -61,13 +61,7 @@ impl Source {
     }
 
     /// Says that the test at `path` passes, with the flags that `cartbench test` needs for that.
-    pub fn describe_passing(
-        &self,
-        test: &Path,
-        seed: u64,
-        is_stock: bool,
-        is_console_speed: bool,
-    ) -> String {
+    pub fn describe_passing(&self, test: &Path, is_stock: bool, is_console_speed: bool) -> String {
         let real = |path: &Path| path.canonicalize().ok();
         let project = self.project().and_then(real);
         let cart = match project.zip(real(test)) {
@@ -77,10 +71,8 @@ impl Source {
             }
             _ => Some(format!(" --cart {}", self.path.display())),
         };
-        let seed = (seed != 0).then(|| format!(" --seed {seed}"));
         let switch = |is_on: bool, flag: &str| is_on.then(|| flag.to_owned());
         let flags: String = [
-            seed,
             switch(is_stock, " --stock"),
             switch(is_console_speed, " --console-speed"),
             cart,

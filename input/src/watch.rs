@@ -35,6 +35,29 @@ pub struct Watched {
     pub folders: Vec<PathBuf>,
 }
 
+impl Watched {
+    /// Leaves out a command's own output, files or folders, which would start it again and again.
+    /// A folder that holds the whole `cart` is not taken for output.
+    #[must_use]
+    pub fn without(mut self, outputs: &[PathBuf], cart: &Path) -> Self {
+        let real = |path: &Path| path.canonicalize().ok();
+        let outputs: Vec<PathBuf> = outputs.iter().filter_map(|path| real(path)).collect();
+        let holds_cart = |output: &PathBuf| real(cart).is_some_and(|cart| cart.starts_with(output));
+        let outputs: Vec<_> = outputs
+            .iter()
+            .filter(|output| !holds_cart(output))
+            .collect();
+        let is_output = |file: &Path| {
+            let is_in = |file: PathBuf| outputs.iter().any(|output| file.starts_with(output));
+            !outputs.is_empty()
+                && !crate::has_extension(file, "lua")
+                && real(file).is_some_and(is_in)
+        };
+        self.files.retain(|file| !is_output(file));
+        self
+    }
+}
+
 /// Notices changes from its creation on, so make it before the inputs are first read.
 pub struct Watcher {
     list: Box<dyn Fn() -> Watched + Send>,

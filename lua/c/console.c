@@ -13,13 +13,14 @@
 #include "ldebug.h"
 #include "ldo.h"
 #include "lfunc.h"
+#include "lopcodes.h"
 #include "lstate.h"
 
 typedef struct cartbench_host Host;
 
 /* The same as `QUIRKS` in src/host.rs. */
 enum { WRONG_DIGITS, UNDEFINED_DIGITS, NUMBER_IN_MESSAGE, STACK_OVERFLOW };
-enum { MEASURED_FUNCTIONS = 4, C_STACK_LEVELS = 256, KNOWN_FUNCTIONS = 256 };
+enum { MEASURED_FUNCTIONS = 4, C_STACK_LEVELS = 256, KNOWN_FUNCTIONS = 256, MOST_LIKENESS = 64 };
 
 /* The same as `Link` in src/sys.rs. */
 struct cartbench_host {
@@ -29,7 +30,7 @@ struct cartbench_host {
   void (*stalled)(Host *, lua_State *);
   uint32_t (*address)(Host *, const void *pointer);
   void (*describe)(Host *, const Proto *, const char *source, size_t length, int line, int instructions);
-  void (*step)(Host *, lua_State *, const void *frame, const Proto *, int pc);
+  void (*step)(Host *, lua_State *, const void *frame, const Proto *, int pc, int likeness);
   int (*quirk)(Host *, lua_State *, int quirk); /* says whether to imitate it */
   void (*allocated)(Host *, lua_State *);
   size_t replaced_size; /* the console size of the block that `resize` last got */
@@ -159,6 +160,24 @@ void cartbench_work(lua_State *L, long long fuel) {
 
 static void charge_instruction(lua_State *L, Instruction instruction);
 
+/* For a test of equality: the first bytes that two strings share, or the last digits of two integers. */
+static int likeness(lua_State *L, const Proto *function, Instruction instruction) {
+  OpCode op = GET_OPCODE(instruction);
+  if (op != OP_EQ && op != OP_EQK) return 0;
+  StkId base = L->ci->func.p + 1;
+  const TValue *a = s2v(base + GETARG_A(instruction));
+  const TValue *b = op == OP_EQ ? s2v(base + GETARG_B(instruction)) : function->k + GETARG_B(instruction);
+  size_t count = 0;
+  if (ttisstring(a) && ttisstring(b)) {
+    const TString *x = tsvalue(a), *y = tsvalue(b);
+    while (count < MOST_LIKENESS && count < tsslen(x) && count < tsslen(y) && getstr(x)[count] == getstr(y)[count])
+      count++;
+  } else if (ttisinteger(a) && ttisinteger(b)) {
+    for (lua_Integer x = ivalue(a), y = ivalue(b); x && y && x % 10 == y % 10; x /= 10, y /= 10) count++;
+  }
+  return (int)count;
+}
+
 void cartbench_instruction(lua_State *L, const Instruction *pc) {
   Host *host = G(L)->host;
   /* While the frame still stands at the instruction that did it. */
@@ -167,7 +186,7 @@ void cartbench_instruction(lua_State *L, const Instruction *pc) {
   checkpoint(L);
   if (host && host->traced) {
     const Proto *function = ci_func(L->ci)->p;
-    host->step(host, L, L->ci, function, (int)(pc - function->code));
+    host->step(host, L, L->ci, function, (int)(pc - function->code), likeness(L, function, *pc));
   }
   if (G(L)->is_priced) charge_instruction(L, *pc);
 }

@@ -405,6 +405,7 @@ unsafe extern "C" fn step(
     frame: *const c_void,
     function: Proto,
     pc: c_int,
+    likeness: c_int,
 ) {
     // SAFETY: see `host`.
     let host = unsafe { host(link) };
@@ -414,7 +415,7 @@ unsafe extern "C" fn step(
     let mut trace = trace.borrow_mut();
     let traced = mem::replace(&mut host.accounts.borrow_mut().traced, host.cycles());
     trace.charge(host.cycles() - traced);
-    trace.step(frame.addr(), function, pc as usize, || {
+    trace.step(frame.addr(), function, pc as usize, likeness as u8, || {
         let mut callers = vec![ptr::null(); TRACED_DEPTH];
         // SAFETY: `state` is the running thread, and the list has this much room.
         let count =

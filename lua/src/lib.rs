@@ -23,6 +23,7 @@ mod machine;
 mod meter;
 mod prices;
 mod quirk;
+mod survey;
 mod sys;
 mod trace;
 

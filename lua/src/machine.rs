@@ -226,6 +226,13 @@ impl Machine {
         self.host.heap.borrow().usage()
     }
 
+    /// Tells a hash of the place and a hash of the value of each boolean, integer and string that
+    /// globals, upvalues and tables lead to, within limits.
+    pub fn survey(&self, tell: &mut dyn FnMut(u64, u64)) {
+        // SAFETY: the state is live, and scripts run only within this type's other methods.
+        unsafe { crate::survey::Survey::run(self.state, tell) }
+    }
+
     /// Reads the heap as a debug probe would. Only the text of live strings is modelled, and the
     /// rest reads as zero.
     pub fn read_heap(&self, offset: usize, bytes: &mut [u8]) {

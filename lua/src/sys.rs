@@ -18,7 +18,7 @@ pub struct Link {
     pub stalled: unsafe extern "C" fn(*mut Link, *mut lua_State),
     pub address: unsafe extern "C" fn(*mut Link, *const u8) -> u32,
     pub describe: unsafe extern "C" fn(*mut Link, Proto, *const c_char, usize, c_int, c_int),
-    pub step: unsafe extern "C" fn(*mut Link, *mut lua_State, *const c_void, Proto, c_int),
+    pub step: unsafe extern "C" fn(*mut Link, *mut lua_State, *const c_void, Proto, c_int, c_int),
     pub quirk: unsafe extern "C" fn(*mut Link, *mut lua_State, c_int) -> c_int,
     pub allocated: unsafe extern "C" fn(*mut Link, *mut lua_State),
     pub replaced_size: usize,

@@ -22,6 +22,8 @@ pub struct Trace {
 
 #[derive(Debug)]
 struct Counted {
+    /// The same in every trace of this code.
+    id: u64,
     function: FunctionCount,
     instructions: Vec<Instruction>,
 }
@@ -34,6 +36,7 @@ struct Instruction {
     /// Its runs, and the instructions of the hidden functions that it called.
     weight: u64,
     cycles: f64,
+    likeness: u8,
 }
 
 /// A Lua function that was loaded.
@@ -99,6 +102,16 @@ impl Trace {
         lines.into_iter().map(count).collect()
     }
 
+    /// For each instruction: a number that names it in every trace of the same code, how often it
+    /// has run, and, if it tests for equality, the most bytes or digits that its two sides have
+    /// shared. Later calls give the same ones first.
+    pub fn runs(&self) -> impl Iterator<Item = (u64, u64, u8)> {
+        self.functions.iter().flat_map(|counted| {
+            let places = (0..).map(|pc| counted.id.wrapping_add(pc));
+            (places.zip(&counted.instructions)).map(|(place, it)| (place, it.runs, it.likeness))
+        })
+    }
+
     /// For each of [`stacks`](Self::stacks), what its instructions would cost the console.
     pub fn stack_cycles(&self) -> impl Iterator<Item = u64> {
         self.stack_cycles.iter().map(|&cycles| cycles as u64)
@@ -115,8 +128,9 @@ impl Trace {
         let index = *self
             .by_code
             .entry(key)
-            .or_insert_with_key(|(file, _, lines)| {
+            .or_insert_with_key(|key @ (file, _, lines)| {
                 self.functions.push(Counted {
+                    id: crate::survey::hash(key),
                     function: FunctionCount {
                         name: None,
                         file: file.clone(),
@@ -164,6 +178,7 @@ impl Trace {
         frame: usize,
         address: Proto,
         pc: usize,
+        likeness: u8,
         callers: impl FnOnce() -> Vec<Proto>,
     ) {
         let place = (frame, address.addr());
@@ -184,6 +199,7 @@ impl Trace {
             if entered != Some(None) {
                 self.last_pc = pc;
                 instructions[pc].runs += 1;
+ instructions[pc].likeness = instructions[pc].likeness.max(likeness);
             }
             instructions[self.last_pc].weight += 1;
             self.stacks[stack].1 += 1;

@@ -6,6 +6,7 @@ mod completions;
 mod convert;
 mod devices;
 mod doctor;
+mod explore;
 mod extract;
 mod flash;
 mod inspect;
@@ -54,6 +55,8 @@ pub enum Command {
     Board(board::Args),
     /// Run regression suites, on the emulator unless a target is given
     Test(test::Args),
+    /// Let a cart play itself, and write a failing test for each bug that it meets
+    Explore(explore::Args),
     /// Print shell completions
     Completions(completions::Args),
     /// Print the command reference as Markdown
@@ -78,6 +81,7 @@ impl Command {
             Self::Doctor(args) => doctor::run(args, output),
             Self::Board(args) => board::run(args, output),
             Self::Test(args) => test::run(args, output),
+            Self::Explore(args) => explore::run(args, output),
             Self::Completions(args) => completions::run(args, output),
             Self::Manual(args) => manual::run(args, output),
         }

@@ -35,7 +35,7 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     pub screenshot: Option<PathBuf>,
 
-    /// Accept and refuse exactly what the console does: check no more CRCs, and upgrade nothing
+    /// Accept and refuse exactly what the console does: check no more CRCs, upgrade nothing, and lend no Chinese font
     #[arg(long)]
     pub strict: bool,
 
@@ -57,7 +57,7 @@ pub struct Args {
     #[arg(long, value_name = "N", value_parser = parse_size)]
     pub offset: Option<u64>,
 
-    /// The console's installed font: a .qfnt pack, which is exact, or a TTF
+    /// The console's installed font: a .qfnt pack, which is exact, or a TTF [default: build.font in pack.json]
     #[arg(long, value_name = "FILE")]
     pub font: Option<PathBuf>,
 
@@ -113,7 +113,10 @@ impl Args {
         let mut setup = Setup::default();
         if let Some(font) = self.font.as_ref().or(self.fallback_font.as_ref()) {
             setup.use_font(font, self.font.is_none())?;
+        } else if let Some(font) = cartbench_input::font_of(&self.cart) {
+            setup.use_font(&font, false)?;
         }
+        setup.has_built_in_font = !self.strict;
         setup.records = self.record.is_some();
         setup.trace_file = self.out.as_ref().map(|out| out.join("trace.log"));
         setup.denies_warnings = self.deny_warnings;

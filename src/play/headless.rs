@@ -31,12 +31,21 @@ pub fn run(args: &Args, source: &Source, output: Output) -> Outcome {
 
 fn watch(args: &Args, source: &Source, storage: &Storage, output: Output) -> Outcome {
     let (cart, steps) = (args.cart.clone(), args.steps.clone());
+    let outputs = [
+        &args.screenshot,
+        &args.out,
+        &args.record,
+        &args.profile,
+        &args.storage,
+    ];
+    let outputs: Vec<_> = outputs.into_iter().flatten().cloned().collect();
     let mut watcher = Watcher::new(move || {
         let inputs = cartbench_input::watched(&cart);
-        Watched {
+        let watched = Watched {
             files: inputs.files.into_iter().chain(steps.clone()).collect(),
             folders: inputs.folders.into_iter().collect(),
-        }
+        };
+        watched.without(&outputs, &cart)
     });
     let (abort, (changed, changes)) = (Arc::new(AtomicBool::new(false)), mpsc::channel());
     let (interrupt, abort_run) = (interrupt::flag(), Arc::clone(&abort));
@@ -197,12 +206,12 @@ impl Terminal<'_> {
             return save(path, player.recording().to_string().as_bytes());
         };
         let mut settings = Settings::new(super::worker()?);
-        (settings.seed, settings.stock) = (options.seed, options.reduced_printf);
+        settings.stock = options.reduced_printf;
+        settings.font = cartbench_input::font_of(&source.path);
         settings.console_speed = options.console_speed;
         match recorder.test(player.console())?.save(path, cart, &settings) {
             Ok(()) => self.output.note(source.describe_passing(
                 path,
-                settings.seed,
                 settings.stock,
                 settings.console_speed,
             )),

@@ -32,12 +32,6 @@ pub fn run(args: Args, source: Source, output: Output) -> Outcome {
             .transpose()?;
     }
     launch.source = source;
-    launch.font_files = args
-        .font
-        .iter()
-        .chain(&args.fallback_font)
-        .cloned()
-        .collect();
     launch.watch = args.watch;
     launch.record.clone_from(&args.record);
     launch.out.clone_from(&args.out);

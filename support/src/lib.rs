@@ -20,6 +20,7 @@ pub mod console;
 #[doc(hidden)]
 pub mod costs;
 mod problem;
+mod stdin;
 pub mod text;
 pub mod tree;
 pub mod units;
@@ -28,6 +29,7 @@ pub use child::Child;
 #[doc(hidden)]
 pub use miette;
 pub use problem::{Kind, Problem, Result};
+pub use stdin::take_stdin;
 
 /// The SHA-256 of `bytes`, in lower-case hex.
 pub fn sha256(bytes: &[u8]) -> String {

@@ -4,12 +4,15 @@ mod api;
 #[cfg(all(unix, feature = "probe"))]
 mod board;
 mod drawing;
+mod explore;
+mod false_passes;
 #[cfg(all(unix, feature = "probe"))]
 mod field_faults;
 #[cfg(all(target_os = "linux", feature = "probe"))]
 mod labgrid;
 #[cfg(all(unix, feature = "probe"))]
 mod labs;
+mod logic;
 mod reports;
 mod running;
 #[cfg(all(unix, feature = "probe"))]
@@ -33,7 +36,9 @@ struct Project(TempDir);
 impl Project {
     fn new(cart: &str, suite: &str) -> Self {
         let folder = tempfile::tempdir().unwrap();
-        write_project(folder.path(), cart, &[("a.test.lua", suite.as_bytes())]);
+        // With no asset, every run would warn of an empty pattern.
+        let files = [("a.test.lua", suite.as_bytes()), ("assets/note.txt", b"")];
+        write_project(folder.path(), cart, &files);
         Self(folder)
     }
 

@@ -125,7 +125,7 @@ function on_input() while true do end end"#;
 }
 
 #[test]
-fn chinese_shows_through_a_system_font_or_the_window_says_how_to_get_one() {
+fn chinese_shows_with_no_font_installed_and_as_boxes_under_strict() {
     let Some(desk) = Desk::new() else { return };
     let two_labels = r#"
 function init()
@@ -144,23 +144,13 @@ end"#;
 
     let no_fonts = "<fontconfig><dir>game</dir></fontconfig>";
     fs::write(desk.path("fonts.conf"), no_fonts).unwrap();
-    let mut fontless = desk.command(&["run", "game", "--json"]);
-    let window = desk.open_with(fontless.env("FONTCONFIG_FILE", desk.path("fonts.conf")));
-    let display = window.shows("boxes", is_drawn);
-    assert_eq!(are_distinct(&display), (false, false));
-    window.quit().exits(0).says("fonts-noto-cjk").says("--font");
-
-    if cartbench_testkit::has_tool("fc-list") {
-        let mut list = std::process::Command::new("fc-list");
-        let installed = list.arg(":lang=zh-cn").run().stdout;
-        assert!(
-            !installed.is_empty(),
-            "install a Chinese font for this test"
-        );
-        let window = desk.open(&["game"]);
-        window.shows("Chinese", |it| {
-            is_drawn(it) && are_distinct(it) == (true, true)
-        });
+    for (flags, shown) in [(&[][..], (true, true)), (&["--strict"], (false, true))] {
+        let mut fontless = desk.command(&["run", "game"]);
+        let fontless = fontless
+            .args(flags)
+            .env("FONTCONFIG_FILE", desk.path("fonts.conf"));
+        let window = desk.open_with(fontless);
+        window.shows("the text", |it| is_drawn(it) && are_distinct(it) == shown);
         window.quit().exits(0);
     }
 }

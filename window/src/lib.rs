@@ -4,7 +4,6 @@
 //! of its own, and shares a `View` with the widgets of `ui`. Whatever belongs in the terminal too
 //! goes to the caller's [`Observer`].
 
-mod fonts;
 mod gif_recorder;
 mod observer;
 mod screenshot;
@@ -24,10 +23,8 @@ use cartbench_emulator::Setup;
 use cartbench_input::{Source, Watcher};
 use cartbench_support::{Problem, Result, codes};
 
-use self::fonts::SystemFont;
 pub use self::observer::{Activity, Observer};
 use self::session::{Loaded, Prepared, SessionHandle};
-use self::view::{Level, ProblemRow};
 
 /// What the window is to show.
 #[derive(Clone, Debug, Default)]
@@ -35,10 +32,8 @@ use self::view::{Level, ProblemRow};
 pub struct Launch {
     /// The cart.
     pub source: Source,
-    /// How each run begins. Without a font, it gets an installed one for Chinese.
+    /// How each run begins.
     pub setup: Setup,
-    /// The user's own font files, which the panels use if no installed font has Chinese.
-    pub font_files: Vec<PathBuf>,
     /// Whether the cart is loaded again whenever its files change.
     pub watch: bool,
     /// Where the play is saved when the window closes.
@@ -66,13 +61,12 @@ pub fn run(launch: Launch, observer: Arc<dyn Observer>) -> Result<bool> {
     if !has_display() {
         return Err(no_window("there is no display"));
     }
-    let font = fonts::find_chinese(&launch.font_files);
-    let prepared = prepare(launch, font.as_ref(), &*observer)?;
+    let prepared = prepare(launch)?;
     let (handle, inbox) = SessionHandle::new(Arc::clone(&observer));
     let has_started = Arc::new(AtomicBool::new(false));
     let create: eframe::AppCreator = Box::new(|creation| {
         let context = creation.egui_ctx.clone();
-        let app = ui::App::new(&context, handle.clone(), font.as_ref());
+        let app = ui::App::new(&context, handle.clone());
         observer.activity(Activity::Shown, None);
         // With no delay at all, egui draws twice.
         let repaint = move || context.request_repaint_after(Duration::from_nanos(1));
@@ -115,20 +109,7 @@ fn no_window(cause: impl Display) -> Problem {
 }
 
 /// Does all that can fail before the window opens, where the terminal is still in view.
-fn prepare(
-    mut launch: Launch,
-    system_font: Option<&SystemFont>,
-    observer: &dyn Observer,
-) -> Result<Prepared> {
-    if let (None, Some(font)) = (&launch.setup.options.font, system_font) {
-        let mut name = font.path.clone().into_os_string();
-        name.push(format!("#{}", font.index));
-        // One that the emulator cannot read is warned of below.
-        let _ = launch.setup.use_font(name.as_ref(), true);
-    }
-    let lacks_chinese = system_font.is_none() || launch.setup.options.font.is_none();
-    let standing = Vec::from_iter(lacks_chinese.then(|| warn_of_no_font(observer)));
-
+fn prepare(launch: Launch) -> Result<Prepared> {
     let watcher = launch.watch.then(|| Watcher::of_cart(&launch.source.path));
     let loaded = match Loaded::read(&launch.source) {
         // Under --watch, the next save may mend it.
@@ -139,14 +120,5 @@ fn prepare(
         launch,
         loaded,
         watcher,
-        standing,
     })
-}
-
-fn warn_of_no_font(observer: &dyn Observer) -> ProblemRow {
-    let message = "no installed font has Chinese, so Chinese text may show as boxes";
-    let warning =
-        Problem::new(codes::WINDOW_NO_CHINESE_FONT, message).with_remedy(fonts::HOW_TO_GET_ONE);
-    observer.activity(Activity::Warned(&warning), None);
-    ProblemRow::new(Level::Warning, &warning)
 }

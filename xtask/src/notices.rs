@@ -10,7 +10,7 @@ use xshell::{Shell, cmd};
 
 /// Crates whose C sources or fonts we compile in, though cargo does not link them, and the
 /// licence files that lie deeper in a crate than its top.
-const BUNDLED: [(&str, &[&str]); 4] = [
+const BUNDLED: [(&str, &[&str]); 5] = [
     (
         "lightvgl-sys",
         &[
@@ -20,6 +20,7 @@ const BUNDLED: [(&str, &[&str]); 4] = [
         ],
     ),
     ("lua-src", &[]),
+    ("mupdf-fonts-droid", &[]),
     ("liblzma-sys", &["xz/COPYING.0BSD"]),
     (
         "epaint_default_fonts",
@@ -36,6 +37,7 @@ const BUNDLED: [(&str, &[&str]); 4] = [
 /// What those crates bundle without a licence file of its own.
 const WITHIN_CRATES: &str = "\
 Lua 5.4.8: MIT. Copyright (C) 1994-2025 Lua.org, PUC-Rio.
+Droid Sans Fallback: Apache-2.0. Copyright Google Corporation 2006.
 Montserrat, in LVGL's built-in fonts: OFL-1.1. Copyright 2011 The Montserrat Project Authors.
 Font Awesome 5 Free, in LVGL's built-in fonts: OFL-1.1. Copyright Fonticons, Inc.
 ";

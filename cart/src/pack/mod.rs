@@ -137,6 +137,11 @@ impl Project {
         inputs
     }
 
+    /// The file that `build.font` names: the font that is installed on the author's console.
+    pub fn font(&self) -> Option<PathBuf> {
+        Some(self.folder().join(self.settings.font.as_ref()?))
+    }
+
     /// Its `meta` object.
     pub fn metadata(&self) -> Manifest {
         Manifest::from_json(self.settings.meta.clone())

@@ -57,6 +57,7 @@ pub struct Settings {
     pub fail_on_conflict: bool,
     pub safe_numbers: bool,
     pub align_images: bool,
+    pub font: Option<String>,
     pub chunks: Vec<Chunk>,
 }
 
@@ -95,6 +96,7 @@ impl Settings {
             "output",
             "safe_numbers",
             "align_images",
+            "font",
         ])?;
         exactly(&build.get("header_size"), HEADER_SIZE as u64)?;
 
@@ -117,6 +119,7 @@ impl Settings {
             fail_on_conflict: build.get("fail_on_conflict").flag(true)?,
             safe_numbers: build.get("safe_numbers").flag(false)?,
             align_images: build.get("align_images").flag(false)?,
+            font: build.get("font").path_text()?,
             chunks: chunks(root.get("chunks"))?,
         })
     }

@@ -56,3 +56,27 @@ bool cartbench_has_glyph(uint32_t letter) {
   lv_font_glyph_dsc_t glyph;
   return lv_text_is_marker(letter) || lv_font_get_glyph_dsc(in_use[1], &glyph, letter, 0);
 }
+
+/* The same as `Letter` in src/font.rs. */
+typedef struct { uint32_t offset; int32_t x, y, width, height; } letter_t;
+
+/* Places each letter as a label of this width would, at no cost to the console. `out` has room for
+   one a byte. */
+uint32_t cartbench_place_letters(const char *text, int32_t width, letter_t *out) {
+  const double *prices = cartbench_drawing.prices;
+  cartbench_drawing.prices = NULL;
+  const lv_font_t *font = in_use[1];
+  int32_t height = lv_font_get_line_height(font);
+  lv_text_attributes_t attributes = {.max_width = width};
+  uint32_t count = 0, at = 0;
+  for (int32_t y = 0; text[at]; y += height) {
+    uint32_t end = at + LV_MAX(1, lv_text_get_next_line(text + at, LV_TEXT_LEN_MAX, font, NULL, &attributes));
+    for (int32_t x = 0; at < end && text[at]; x += out[count++].width) {
+      uint32_t letter, next, offset = at;
+      lv_text_encoded_letter_next_2(text, &letter, &next, &at);
+      out[count] = (letter_t){offset, x, y, lv_font_get_glyph_width(font, letter, next), height};
+    }
+  }
+  cartbench_drawing.prices = prices;
+  return count;
+}

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
-use std::ffi::c_void;
+use std::ffi::{CString, c_void};
 use std::rc::Rc;
 
 use crate::sys::{self, RawGlyph};
@@ -32,6 +32,38 @@ pub struct Glyph {
     pub y: i16,
     /// A byte a pixel, top row first.
     pub coverage: Vec<u8>,
+}
+
+/// A character's box, from the top left of its text.
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(C)]
+#[allow(missing_docs, reason = "the names say it")]
+pub struct Letter {
+    /// Of its first byte.
+    pub offset: u32,
+    pub x: i32,
+    pub y: i32,
+    pub width: i32,
+    pub height: i32,
+}
+
+impl crate::Lvgl {
+    /// Where a label would put each character of `text`, wrapping at `width` if there is one.
+    pub fn place_letters(&self, text: &str, width: Option<i32>) -> Vec<Letter> {
+        const UNBOUNDED: i32 = (1 << 29) - 1;
+        let text = CString::new(text.split('\0').next().unwrap_or_default()).expect("cut at NUL");
+        let mut letters = vec![Letter::default(); text.count_bytes()];
+        // SAFETY: LVGL is open, the text is UTF-8, and each letter takes at least one of its bytes.
+        let count = unsafe {
+            sys::cartbench_place_letters(
+                text.as_ptr(),
+                width.unwrap_or(UNBOUNDED),
+                letters.as_mut_ptr(),
+            )
+        };
+        letters.truncate(count as usize);
+        letters
+    }
 }
 
 /// A source of glyphs.

@@ -30,7 +30,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError, TryLockError};
 
 use cartbench_support::console;
 
-pub use font::{Face, FontSize, Glyph};
+pub use font::{Face, FontSize, Glyph, Letter};
 pub use picture::Picture;
 pub use style::{Align, Color, Flag, Kind, Number, Overflow, State, Touch};
 pub use widget::{Appearance, Editor};

@@ -93,6 +93,8 @@ unsafe extern "C" {
         leads: bool,
     );
     pub fn cartbench_set_font(widget: Object, size: c_int);
+    pub fn cartbench_place_letters(text: *const c_char, width: i32, out: *mut crate::Letter)
+    -> u32;
     pub fn cartbench_has_glyph(letter: u32) -> bool;
 
     pub fn cartbench_create(parent: Object, kind: c_int, index: u32) -> Object;

@@ -7,7 +7,9 @@ use cartbench_support::costs::COMMIT_MS;
 
 use super::{App, Failure, Reply, give, give_true, no_arguments};
 use crate::device::lossy;
-use crate::diagnostic::{COMMIT_LOST, NUMERIC_STRING, SAVE_DAMAGED, STORAGE_UNWRITABLE};
+use crate::diagnostic::{
+    COMMIT_LOST, NUMERIC_STRING, SAVE_DAMAGED, STORAGE_UNWRITABLE, UNCOMMITTED,
+};
 use crate::storage::Saved;
 use crate::storage::file::{Entries, check_key};
 
@@ -19,6 +21,7 @@ pub struct Saves {
     /// `None` after a failed load.
     entries: Option<Entries>,
     has_changed: bool,
+    changed_at: Option<Location>,
     /// The file that the end of this tick will write, and the line that asked for it.
     commit: Option<(Vec<u8>, Option<Location>)>,
 }
@@ -50,6 +53,22 @@ pub fn write_commit(app: &App) {
 pub fn cancel_commit(app: &App, because: &str) {
     if let Some((_, location)) = app.saves.borrow_mut().commit.take() {
         report_loss(app, location, because);
+    }
+}
+
+/// For a cart that ends by no fault of its own.
+pub fn report_uncommitted(app: &App) {
+    let saves = app.saves.borrow();
+    let stored = || {
+        app.device
+            .storage
+            .load(app.cart_id.get())
+            .map(|it| it.to_file())
+    };
+    if saves.has_changed && saves.entries.as_ref().map(Entries::to_file) != stored() {
+        let message = "the cart ended before a storage.commit, so this change is lost";
+        app.device
+            .report(UNCOMMITTED, saves.changed_at.clone(), message);
     }
 }
 
@@ -93,7 +112,11 @@ fn change(
     edit: impl FnOnce(&mut Entries) -> Result<bool, &'static str>,
 ) -> Reply {
     let mut saves = app.saves.borrow_mut();
-    saves.has_changed |= edit(saves.entries.get_or_insert_default())?;
+    if edit(saves.entries.get_or_insert_default())?
+        && !std::mem::replace(&mut saves.has_changed, true)
+    {
+        saves.changed_at = call.location();
+    }
     drop(saves);
     give_true(call)
 }

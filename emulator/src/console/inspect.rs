@@ -1,6 +1,7 @@
 //! Looking into a console: its screen, widgets, budgets and heap.
 
 use std::cell::Ref;
+use std::ops::Range;
 
 use cartbench_lua::{HEAP_ADDRESS, HEAP_SIZE, Trace};
 use cartbench_lvgl::{self as lvgl, Lvgl};
@@ -8,9 +9,10 @@ use cartbench_lvgl::{self as lvgl, Lvgl};
 use super::Console;
 use crate::api::assets::ARENA_SIZE;
 use crate::api::ui;
+use crate::clipping;
 use crate::frame::Frame;
 use crate::options::{Drawing, Stats};
-use crate::widgets::{self, Widget, WidgetKey};
+use crate::widgets::{self, Rect, Widget, WidgetKey, WidgetKind};
 
 impl Console {
     /// The screen. Under [`Drawing::EveryFrame`], and at a prepared time, it is what the console's
@@ -40,6 +42,9 @@ impl Console {
             self.device.check_lvgl(|| None);
         } else {
             self.next_frame();
+        }
+        if let Some(launch) = self.launch.as_ref().filter(|_| !self.is_frozen()) {
+            clipping::check(&self.device, &launch.app.ui.borrow());
         }
     }
 
@@ -71,6 +76,17 @@ impl Console {
             &self.device.lvgl.borrow(),
             cart.as_deref().unwrap_or(&ui::Widgets::default()),
         )
+    }
+
+    /// The runs of a label's or a button's text that lie outside `clip`, in this console's font.
+    pub fn unseen_text(
+        &self,
+        kind: WidgetKind,
+        text: &str,
+        rect: Rect,
+        clip: Rect,
+    ) -> Vec<Range<usize>> {
+        clipping::unseen(&self.device.lvgl.borrow(), kind, text, rect, clip)
     }
 
     /// The widget that a finger here would press.
@@ -107,6 +123,13 @@ impl Console {
     /// Instruction counts over all launches, if [`Options::trace`](crate::Options::trace) is set.
     pub fn trace(&self) -> Option<Ref<'_, Trace>> {
         self.settings.trace.as_ref().map(|trace| trace.borrow())
+    }
+
+    /// Tells a hash of the place and one of the value of the running cart's variables.
+    pub fn survey(&self, tell: &mut dyn FnMut(u64, u64)) {
+        if let Some(launch) = self.launch.as_ref().filter(|_| !self.is_frozen()) {
+            launch.machine.survey(tell);
+        }
     }
 
     /// Reads the Lua heap at the console's addresses, as a probe would. The text of live strings

@@ -122,6 +122,11 @@ impl Console {
         self.now_ms
     }
 
+    /// What [`Options::seed`] was.
+    pub fn seed(&self) -> u64 {
+        self.settings.seed
+    }
+
     /// Runs ticks until this much more time has passed.
     pub fn run_for(&mut self, ms: u64) {
         (0..ms.div_ceil(TICK_MS)).for_each(|_| self.tick());
@@ -227,6 +232,7 @@ impl Console {
         {
             let cart = launch.app.ui.borrow();
             widgets::check_exit(&self.device, &cart);
+            crate::clipping::check(&self.device, &cart);
             self.exit_check = (
                 version,
                 if cart.all().nth(1).is_some() {

@@ -16,6 +16,9 @@ use cartbench_support::{Problem, codes};
 /// The largest font file that is read.
 pub const MAX_FONT_FILE: u64 = 256 << 20;
 
+/// The file of [`Font::built_in`]: Droid Sans Fallback, by Google, under the Apache License 2.0.
+pub static BUILT_IN_FONT: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/built-in.ttf"));
+
 /// Why a font cannot be used.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -61,10 +64,21 @@ pub struct Font {
 #[derive(Debug)]
 enum Source {
     Pack(Vec<u8>, [qfnt::Strike; 2]),
-    Outlines(ab_glyph::FontVec),
+    Outlines(ab_glyph::FontArc),
 }
 
 impl Font {
+    /// A [fallback](Self::as_fallback) for Chinese that is the same on every computer. Its
+    /// characters are 20 pixels apart, like those of the console's own font.
+    pub fn built_in() -> Self {
+        let font = ab_glyph::FontArc::try_from_slice(BUILT_IN_FONT).expect("a test reads it");
+        Self {
+            source: Arc::new(Source::Outlines(font)),
+            is_fallback: true,
+            was_needed: Arc::default(),
+        }
+    }
+
     /// Reads a font file; of a collection, its first face.
     pub fn open(path: &Path) -> Result<Self, FontError> {
         Self::open_face(path, 0)
@@ -91,7 +105,8 @@ impl Font {
         } else {
             Source::Outlines(
                 ab_glyph::FontVec::try_from_vec_and_index(bytes, index)
-                    .map_err(|_| FontError::Unknown(index))?,
+                    .map_err(|_| FontError::Unknown(index))?
+                    .into(),
             )
         };
         Ok(Self {
@@ -161,5 +176,30 @@ impl Face for Installed {
 
     fn is_fallback(&self) -> bool {
         self.0.is_fallback
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    use super::*;
+
+    #[test]
+    fn the_built_in_font_tells_all_common_hanzi_apart_on_the_consoles_advance() {
+        // GB2312's 6,763 lie within these.
+        let (face, hanzi) = (Font::built_in().face(), 0x4E00..=0x9FA0);
+        let glyphs = hanzi
+            .clone()
+            .map(|code| face.glyph(FontSize::Normal, code).unwrap());
+        let glyphs = glyphs.inspect(|glyph| assert_eq!(glyph.advance, 20));
+        let looks: HashSet<_> = glyphs.map(|glyph| glyph.coverage).collect();
+        assert!(hanzi.count() - looks.len() < 20, "{}", looks.len());
+        for mark in "，。！？：“”《》、…—￥×→★①ぁЖΩ".chars() {
+            assert!(
+                face.glyph(FontSize::Normal, mark.into()).is_some(),
+                "{mark}"
+            );
+        }
     }
 }

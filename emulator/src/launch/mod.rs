@@ -253,6 +253,7 @@ impl Launch {
         if app.device.is_frozen.get() {
             return self.machine.heap();
         }
+        storage::report_uncommitted(&app);
         self.clear_away("the console cancels a commit in final");
         app.assets.borrow_mut().empty_arena();
         let (heap, halt) = self.machine.close();

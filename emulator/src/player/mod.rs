@@ -60,7 +60,8 @@ impl Player {
     /// Switches a console on, once no other lives in this process.
     pub fn new(cart: Image, setup: &Setup) -> Self {
         let mut options = setup.options.clone();
-        options.font = options.font.as_ref().map(Font::unused);
+        let built_in = || setup.has_built_in_font.then(Font::built_in);
+        options.font = options.font.as_ref().map(Font::unused).or_else(built_in);
         log::debug!(
             "switching on, with a cart of {} bytes and seed {}",
             cart.len(),
@@ -117,6 +118,11 @@ impl Player {
     /// As [`Console::set_console_speed`]. It is not recorded.
     pub fn set_console_speed(&mut self, is_on: bool) {
         self.console.set_console_speed(is_on);
+    }
+
+    /// Whether any text so far has taken a character beyond ASCII from the font.
+    pub fn has_needed_font(&self) -> bool {
+        self.font.as_ref().is_some_and(Font::was_needed)
     }
 
     /// Counts a warning from outside the console, such as one from packing, among the run's own.
@@ -190,7 +196,7 @@ impl Player {
     /// The steps that replay the run so far. None unless [`Setup::records`] was set.
     pub fn recording(&self) -> Steps {
         // A font's path ties the file to this computer, so it is left out if it made no difference.
-        let font_matters = self.font.as_ref().is_some_and(Font::was_needed);
+        let font_matters = self.has_needed_font();
         let mut steps = Steps::default();
         for step in self.recording.iter().flat_map(Steps::iter) {
             if font_matters || !matches!(step, Step::FallbackFont(..)) {

@@ -21,6 +21,9 @@ pub struct Setup {
     pub denies_warnings: bool,
     /// Whether only the state at the end counts, since a person may play on after an error.
     pub is_interactive: bool,
+    /// Whether characters that Montserrat lacks come from [`Font::built_in`], if no font is
+    /// installed. Otherwise they are boxes, as on a console.
+    pub has_built_in_font: bool,
     font_step: Option<Step>,
 }
 

@@ -88,6 +88,7 @@ impl Widgets {
         }
         let string = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
         let widget = Widget {
+            unseen_text: Vec::new(),
             parent: None,
             kind,
             id: (!id.is_empty()).then(|| string(id)),

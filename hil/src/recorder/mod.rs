@@ -6,16 +6,16 @@
 mod save;
 mod source;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use cartbench_emulator::{Console, Event, Saved, State, Step, Widget, WidgetKey};
 use cartbench_support::{Problem, Result, codes};
 
 pub use self::save::RecordedTest;
 pub use self::source::lua_literal;
-use self::source::{RecordedEvent, Timing, quoted};
+use self::source::{RecordedEvent, Timing};
 use crate::emulator::scene_of;
-use crate::scene::{Scene, Selector};
+use crate::lua_text::{any, name};
 
 /// A text that changes more often than this between two touches is a clock, not an answer.
 const MOST_CHANGES: u32 = 3;
@@ -23,6 +23,7 @@ const MOST_EXPECTATIONS: usize = 3;
 
 /// Notes what is done to a cart, and how it answers.
 pub struct TestRecorder {
+    seed: u64,
     first_saves: Vec<(Vec<u8>, Saved)>,
     /// The cart's side of the play: what happens on the console's own pages is left out.
     events: Vec<(u64, RecordedEvent)>,
@@ -30,6 +31,8 @@ pub struct TestRecorder {
     is_touching_cart: bool,
     /// Each visible text, and how often it has changed since the last touch.
     texts: HashMap<WidgetKey, (String, u32)>,
+    /// Texts that change by themselves.
+    clocks: HashSet<WidgetKey>,
     last_message: Option<Vec<u8>>,
     has_run_lua: bool,
 }
@@ -44,11 +47,13 @@ impl TestRecorder {
     pub fn new(console: &Console) -> Self {
         let saves = console.cart_id().map(|id| console.storage().values(id));
         Self {
+            seed: console.seed(),
             first_saves: saves.unwrap_or_default(),
             events: Vec::new(),
             is_in_cart: false,
             is_touching_cart: false,
             texts: HashMap::new(),
+            clocks: HashSet::new(),
             last_message: None,
             has_run_lua: false,
         }
@@ -116,6 +121,8 @@ impl TestRecorder {
             let Some(text) = &widget.text else { continue };
             let (old, changes) = before.remove(&widget.key).unwrap_or_default();
             let changes = changes + u32::from(old != *text);
+            self.clocks
+                .extend((changes > MOST_CHANGES).then_some(widget.key));
             self.texts.insert(widget.key, (text.clone(), changes));
         }
     }
@@ -124,14 +131,11 @@ impl TestRecorder {
     fn expect(&mut self, console: &Console) {
         let widgets = console.widgets();
         self.see(&widgets);
-        let answer = |widget: &Widget| {
-            let (text, changes) = self.texts.get(&widget.key)?;
-            // A button is named when it is tapped, so its first text need not be expected.
-            let is_new = (1..=MOST_CHANGES).contains(changes) && widget.input.is_none();
-            (is_new && !text.trim().is_empty()).then(|| RecordedEvent::Showed(text.clone().into()))
+        let is_new = |widget: &Widget, changes| {
+            (1..=MOST_CHANGES).contains(&changes) && widget.input.is_none()
         };
-        let answers = widgets.iter().filter_map(answer).take(MOST_EXPECTATIONS);
-        let mut answers: Vec<RecordedEvent> = answers.collect();
+        // A button is named when it is tapped, so its first text need not be expected.
+        let mut answers = self.texts_that(console, &widgets, is_new);
         let message = self.last_message.take().filter(|text| is_plain_line(text));
         if answers.is_empty() {
             answers.extend(message.map(RecordedEvent::Logged));
@@ -145,6 +149,43 @@ impl TestRecorder {
             .for_each(|(_, changes)| *changes = 0);
     }
 
+    /// Checks for the first few texts that are `wanted`, given how often each has changed.
+    fn texts_that(
+        &self,
+        console: &Console,
+        widgets: &[Widget],
+        wanted: impl Fn(&Widget, u32) -> bool,
+    ) -> Vec<RecordedEvent> {
+        let (scene, keys) = scene_of(console);
+        let mut checks = Vec::new();
+        for widget in widgets.iter().filter(|_| !keys.is_empty()) {
+            let is_wanted = |(text, changes): &&(String, u32)| {
+                wanted(widget, *changes) && !text.trim().is_empty()
+            };
+            let Some((text, _)) = self.texts.get(&widget.key).filter(is_wanted) else {
+                continue;
+            };
+            let names_it = |id: &String| {
+                scene
+                    .visible(&any(id))
+                    .is_ok_and(|index| keys[index] == widget.key)
+            };
+            let id = widget.id.clone().filter(names_it);
+            let is_readable = id.is_some()
+                || scene
+                    .saying(text, false)
+                    .any(|(_, why_not)| why_not.is_none());
+            let check = RecordedEvent::Showed(text.clone().into(), id);
+            if is_readable && !checks.contains(&check) {
+                checks.push(check);
+            }
+            if checks.len() == MOST_EXPECTATIONS {
+                break;
+            }
+        }
+        checks
+    }
+
     /// The play so far. It is an error if the cart has not run.
     pub fn test(&mut self, console: &Console) -> Result<RecordedTest> {
         self.expect(console);
@@ -155,14 +196,38 @@ impl TestRecorder {
             ));
         }
         let mut events = self.events.clone();
+        let has_check = matches!(
+            events.last(),
+            Some((
+                _,
+                RecordedEvent::Showed(..) | RecordedEvent::Logged(_) | RecordedEvent::Failed(_)
+            ))
+        );
+        if !has_check && console.state() == State::Running {
+            let checks = self.texts_that(console, &console.widgets(), |widget, _| {
+                !self.clocks.contains(&widget.key)
+            });
+            events.extend(checks.into_iter().map(|check| (console.now_ms(), check)));
+        }
         events.extend(
             self.is_in_cart
                 .then_some((console.now_ms(), RecordedEvent::End)),
         );
-        let write = |timing| source::write("a recorded play", &self.first_saves, &events, timing);
+        let write = |timing| {
+            source::write(
+                "a recorded play",
+                self.seed,
+                &self.first_saves,
+                &events,
+                timing,
+            )
+        };
+        let mut drafts = [Timing::Brisk, Timing::Tidy, Timing::Exact]
+            .map(write)
+            .to_vec();
+        drafts.dedup();
         Ok(RecordedTest {
-            tidy: write(Timing::Tidy),
-            exact: write(Timing::Exact),
+            drafts,
             has_run_lua: self.has_run_lua,
         })
     }
@@ -170,36 +235,4 @@ impl TestRecorder {
 
 fn is_plain_line(text: &[u8]) -> bool {
     str::from_utf8(text).is_ok_and(|text| !text.trim().is_empty() && !text.contains('\n'))
-}
-
-/// The most readable Lua expression by which a test's tap finds this widget.
-fn name(scene: &Scene, target: usize) -> Option<String> {
-    let widget = &scene.widgets[target];
-    let fields = [
-        ("text", &widget.text),
-        ("id", &widget.id),
-        ("input", &widget.input),
-    ];
-    let names = fields.into_iter().filter_map(|(field, value)| {
-        Some((field, value.clone().filter(|it| !it.trim().is_empty())?))
-    });
-    let finds = |selector: &Selector| scene.to_tap(selector) == Ok(target);
-    let any = |value: &String| Selector {
-        any: Some(value.clone()),
-        ..Selector::default()
-    };
-    if let Some((_, value)) = names.clone().find(|(_, value)| finds(&any(value))) {
-        return Some(quoted(value.as_bytes()));
-    }
-    let (field, value) = names.clone().next_back()?;
-    let named = |wanted| (field == wanted).then(|| value.clone());
-    let mut selector = Selector {
-        text: named("text"),
-        id: named("id"),
-        input: named("input"),
-        ..Selector::default()
-    };
-    let nth = 1 + scene.all(&selector).iter().position(|&it| it == target)?;
-    selector.nth = Some(nth);
-    finds(&selector).then(|| format!("{{ {field} = {}, nth = {nth} }}", quoted(value.as_bytes())))
 }

@@ -17,9 +17,8 @@ use crate::suites::{Subject, Suite};
 /// A play as the text of a `*.test.lua` file.
 #[derive(Clone, Debug)]
 pub struct RecordedTest {
-    /// With every tap of the usual length.
-    pub(super) tidy: String,
-    pub(super) exact: String,
+    /// From the one that reads best to the one that is truest to the play.
+    pub(super) drafts: Vec<String>,
     pub(super) has_run_lua: bool,
 }
 
@@ -51,20 +50,14 @@ impl RecordedTest {
 
     /// Its text.
     pub fn source(&self) -> &str {
-        &self.tidy
+        &self.drafts[0]
     }
 
-    /// Writes it, and runs it on `cart`. If it fails with tidy taps, it gets the exact ones; if it
+    /// Writes it, and runs it on `cart`. If it fails, it gets the pauses and then the exact taps; if it
     /// still fails, it stays saved and the error says so.
     pub fn save(&self, path: &Path, cart: &Image, settings: &Settings) -> Result<()> {
         let subject = Cart::parse(cart.clone()).map(|cart| Subject::new(path, cart, []));
-        for source in [
-            Some(&self.tidy),
-            (self.exact != self.tidy).then_some(&self.exact),
-        ]
-        .into_iter()
-        .flatten()
-        {
+        for source in &self.drafts {
             let written = atomic::write(path, source.as_bytes());
             written.map_err(|cause| Problem::cannot_write(path, &cause))?;
             if subject

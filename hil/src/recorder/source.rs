@@ -1,10 +1,9 @@
 //! Writing a play as a `*.test.lua` file.
 
-use std::fmt::Write;
-
 use cartbench_emulator::Saved;
 
 use crate::driver;
+use crate::lua_text::{body, quoted};
 
 /// The first line of every recorded test, by which one may be replaced.
 pub const HEADING: &str = "-- Recorded in the cartbench simulator.";
@@ -24,7 +23,8 @@ pub enum RecordedEvent {
     Press(i32, i32, Option<String>),
     Move(i32, i32),
     Release,
-    Showed(Vec<u8>),
+    /// With the id of the widget, if that names it.
+    Showed(Vec<u8>, Option<String>),
     Logged(Vec<u8>),
     Failed(Vec<u8>),
     /// The cart left the screen, or the recording ends.
@@ -33,6 +33,8 @@ pub enum RecordedEvent {
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Timing {
+    /// Taps last the usual time, and nothing waits but for what it needs.
+    Brisk,
     /// Taps end when they did, but all last the usual time, which reads better.
     Tidy,
     Exact,
@@ -40,11 +42,15 @@ pub enum Timing {
 
 pub fn write(
     name: &str,
+    seed: u64,
     saves: &[(Vec<u8>, Saved)],
     events: &[(u64, RecordedEvent)],
     timing: Timing,
 ) -> String {
-    let mut draft = Draft::default();
+    let mut draft = Draft {
+        is_brisk: timing == Timing::Brisk,
+        ..Draft::default()
+    };
     if !saves.is_empty() {
         let field =
             |(key, value): &(Vec<u8>, Saved)| format!("[{}] = {}", quoted(key), lua_literal(value));
@@ -66,11 +72,24 @@ pub fn write(
                     draft.tap(&place, *time, end, timing);
                     rest = after;
                 }
-                None => draft.at(*time, format!("t:press({x}, {y})")),
+                None => {
+                    draft.at(*time, format!("t:press({x}, {y})"));
+                    draft.is_finger_down = true;
+                }
             },
             RecordedEvent::Move(x, y) => draft.at(*time, format!("t:press({x}, {y})")),
-            RecordedEvent::Release => draft.at(*time, "t:release()"),
-            RecordedEvent::Showed(text) => {
+            RecordedEvent::Release => {
+                draft.at(*time, "t:release()");
+                if draft.is_brisk {
+                    draft.wait_until(time + REST_MS);
+                }
+                draft.is_finger_down = false;
+            }
+            RecordedEvent::Showed(text, Some(id)) => {
+                let (id, text) = (quoted(id.as_bytes()), quoted(text));
+                draft.at(*time, format!("t:expect_widget({id}, {{ text = {text} }})"))
+            }
+            RecordedEvent::Showed(text, None) => {
                 draft.at(*time, format!("t:expect_text({})", quoted(text)))
             }
             RecordedEvent::Logged(text) => {
@@ -86,8 +105,12 @@ pub fn write(
             RecordedEvent::End => draft.wait_until(*time),
         }
     }
-    let (name, body) = (quoted(name.as_bytes()), draft.body);
-    format!("{HEADING}\n\ntest({name}, function(t)\n{body}end)\n")
+    let (name, seed, body) = (
+        quoted(name.as_bytes()),
+        seed.cast_signed(),
+        body(&draft.lines),
+    );
+    format!("{HEADING}\n\ntest({name}, {{ seed = {seed} }}, function(t)\n{body}end)\n")
 }
 
 /// If the touch that began at `x`, `y` is a tap: when it ended, and the events after it.
@@ -106,19 +129,23 @@ fn tap_end(
 
 #[derive(Default)]
 struct Draft {
-    body: String,
+    lines: Vec<String>,
+    is_brisk: bool,
+    is_finger_down: bool,
     /// The moment of the play that the test has reached, once it has launched the cart.
     now: Option<u64>,
 }
 
 impl Draft {
     fn line(&mut self, code: impl AsRef<str>) {
-        let _ = writeln!(self.body, "  {}", code.as_ref());
+        self.lines.push(code.as_ref().to_owned());
     }
 
     fn wait_until(&mut self, time: u64) {
         if let Some(now) = self.now.filter(|now| *now < time) {
-            self.line(format!("t:wait({})", time - now));
+            if !self.is_brisk || self.is_finger_down {
+                self.line(format!("t:wait({})", time - now));
+            }
             self.now = Some(time);
         }
     }
@@ -130,7 +157,7 @@ impl Draft {
 
     fn tap(&mut self, place: &str, start: u64, end: u64, timing: Timing) {
         let hold = match end - start {
-            held if timing == Timing::Tidy && held <= LONGEST_TAP_MS => held.min(HOLD_MS),
+            held if timing != Timing::Exact && held <= LONGEST_TAP_MS => held.min(HOLD_MS),
             held => held,
         };
         let options = match hold {
@@ -140,24 +167,6 @@ impl Draft {
         self.at(end - hold, format!("t:tap({place}{options})"));
         self.now = self.now.map(|now| now.saturating_add(hold + REST_MS));
     }
-}
-
-/// Any bytes as a Lua string.
-pub fn quoted(bytes: &[u8]) -> String {
-    let mut text = String::from('"');
-    for chunk in bytes.utf8_chunks() {
-        for character in chunk.valid().chars() {
-            match character {
-                '"' | '\\' | '\n' | '\r' | '\t' => text.extend(character.escape_default()),
-                _ if character.is_control() => text.extend(character.escape_unicode()),
-                _ => text.push(character),
-            }
-        }
-        for byte in chunk.invalid() {
-            let _ = write!(text, "\\x{byte:02x}");
-        }
-    }
-    text + "\""
 }
 
 /// A saved value as Lua source would spell it.
@@ -174,7 +183,7 @@ mod tests {
     use super::*;
 
     fn steps(events: &[(u64, RecordedEvent)], timing: Timing) -> Vec<String> {
-        let draft = write("play", &[], events, timing);
+        let draft = write("play", 0, &[], events, timing);
         let steps = draft.lines().filter_map(|line| line.strip_prefix("  t:"));
         steps.map(str::to_owned).collect()
     }
@@ -186,10 +195,11 @@ mod tests {
             (500, RecordedEvent::Press(9, 9, Some(quoted(b"+1")))),
             (520, RecordedEvent::Move(11, 8)),
             (620, RecordedEvent::Release),
-            (900, RecordedEvent::Showed(b"Count: 1".to_vec())),
+            (900, RecordedEvent::Showed(b"Count: 1".to_vec(), None)),
             (900, RecordedEvent::End),
         ];
         let expectation = "expect_text(\"Count: 1\")";
+        assert_eq!(steps(&events, Timing::Brisk), ["tap(\"+1\")", expectation]);
         assert_eq!(
             steps(&events, Timing::Tidy),
             ["wait(545)", "tap(\"+1\")", "wait(250)", expectation]

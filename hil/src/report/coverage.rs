@@ -39,6 +39,18 @@ impl Coverage {
         )
     }
 
+    /// Each file, how many of its lines hold code, and those of them that never ran.
+    pub fn missed(&self) -> impl Iterator<Item = (&str, usize, Vec<u32>)> {
+        self.files.iter().map(|(file, lines)| {
+            let missed = lines.iter().filter(|(_, hits)| *hits == 0);
+            (
+                &**file,
+                lines.len(),
+                missed.map(|(line, _)| *line).collect(),
+            )
+        })
+    }
+
     pub fn write_lcov(&self, out: &mut dyn Write) -> io::Result<()> {
         for (file, lines) in &self.files {
             writeln!(out, "TN:\nSF:{}", printable(file))?;
@@ -50,4 +62,13 @@ impl Coverage {
         }
         Ok(())
     }
+}
+
+/// Such as `3, 7-9`.
+pub(crate) fn line_ranges(lines: &[u32]) -> String {
+    let ranges = lines.chunk_by(|a, b| a + 1 == *b).map(|run| match run {
+        [first, .., last] => format!("{first}-{last}"),
+        _ => run[0].to_string(),
+    });
+    ranges.collect::<Vec<_>>().join(", ")
 }

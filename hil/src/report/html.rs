@@ -4,7 +4,9 @@ use std::io::{self, Write};
 
 use cartbench_support::console::{HEIGHT, WIDTH};
 
-use super::{Attempt, Gallery, Outcome, Report, TestResult, markup, timestamp};
+use super::{
+    Attempt, Failure, Gallery, Outcome, Report, TestResult, line_ranges, markup, timestamp,
+};
 
 const HEAD: &str = r#"<!DOCTYPE html>
 <html lang="en">
@@ -41,6 +43,7 @@ pub fn write(report: &Report, out: &mut dyn Write) -> io::Result<()> {
         }
         writeln!(page.out, "</section>")?;
     }
+    page.coverage(report)?;
     // Each picture is defined once, however many steps show it.
     writeln!(
         page.out,
@@ -141,35 +144,40 @@ impl Page<'_> {
     }
 
     fn attempt(&mut self, result: &TestResult, attempt: &Attempt) -> io::Result<()> {
-        let problem = match attempt.outcome {
-            Outcome::Failed | Outcome::Error => Some(result.explain(attempt)),
-            _ => attempt.skip_reason.clone(),
-        };
-        if let Some(problem) = problem {
+        let explanation = || markup(result.explain(attempt).trim_end()).to_string();
+        if let Some(failure) = &attempt.failure {
+            self.failure(&result.file, attempt, failure)?;
             writeln!(
                 self.out,
-                r#"<pre class="problem {}">{}</pre>"#,
-                attempt.outcome,
-                markup(problem.trim_end())
+                "<details><summary>Details</summary><pre>{}</pre></details>",
+                explanation()
+            )?;
+        } else if attempt.outcome == Outcome::Error {
+            writeln!(
+                self.out,
+                r#"<pre class="problem error">{}</pre>"#,
+                explanation()
+            )?;
+        } else if let Some(reason) = &attempt.skip_reason {
+            writeln!(
+                self.out,
+                r#"<pre class="problem skipped">{}</pre>"#,
+                markup(reason)
             )?;
         }
-        if let Some(pictures) = attempt
-            .failure
-            .as_ref()
-            .and_then(|failure| failure.comparison.as_ref())
-        {
-            write!(self.out, r#"<div class="comparison">"#)?;
-            for (caption, name) in [
-                ("Expected", &pictures.expected),
-                ("Actual", &pictures.actual),
-                ("Diff", &pictures.diff),
-            ] {
-                self.figure(Some(name), caption)?;
-            }
-            writeln!(self.out, "</div>")?;
-        }
         if !attempt.steps.is_empty() {
+            let open = if attempt.failure.is_some() {
+                ""
+            } else {
+                " open"
+            };
+            writeln!(
+                self.out,
+                "<details{open}><summary>Steps ({})</summary>",
+                attempt.steps.len()
+            )?;
             self.steps(attempt)?;
+            writeln!(self.out, "</details>")?;
         }
         for (title, lines) in [
             ("Console log", &attempt.log),
@@ -186,6 +194,85 @@ impl Page<'_> {
             }
         }
         Ok(())
+    }
+
+    /// The picture, and beside it the cause and the failing line.
+    fn failure(&mut self, file: &str, attempt: &Attempt, failure: &Failure) -> io::Result<()> {
+        write!(self.out, r#"<div class="lead">"#)?;
+        if let Some(pictures) = &failure.comparison {
+            write!(self.out, r#"<div class="comparison">"#)?;
+            for (caption, name) in [
+                ("Expected", &pictures.expected),
+                ("Actual", &pictures.actual),
+                ("Diff", &pictures.diff),
+            ] {
+                self.figure(Some(name), caption)?;
+            }
+            writeln!(self.out, "</div>")?;
+        } else {
+            let until = attempt
+                .steps
+                .iter()
+                .filter(|step| failure.step.is_none_or(|at| step.number <= at));
+            let screen = until.filter_map(|step| step.screen.as_deref()).next_back();
+            self.figure(screen, "The screen when it failed")?;
+        }
+        write!(
+            self.out,
+            r#"<div><p class="cause">{}</p>"#,
+            markup(&failure.message)
+        )?;
+        if let Some(expected) = &failure.expected {
+            write!(self.out, "<p>Expected {}</p>", markup(expected))?;
+        }
+        if let Some(warning) = attempt.warnings.first() {
+            write!(
+                self.out,
+                r#"<p class="flaky warning">{}</p>"#,
+                markup(warning)
+            )?;
+        }
+        if !failure.excerpt.is_empty() {
+            write!(
+                self.out,
+                r#"<small>{}</small><pre class="source">"#,
+                markup(file)
+            )?;
+            for (number, text) in &failure.excerpt {
+                let tag = if failure.line == Some(*number) {
+                    "mark"
+                } else {
+                    "span"
+                };
+                write!(
+                    self.out,
+                    "<{tag}><small>{number:>4}</small> {}</{tag}>",
+                    markup(text)
+                )?;
+            }
+            write!(self.out, "</pre>")?;
+        }
+        writeln!(self.out, "</div></div>")
+    }
+
+    fn coverage(&mut self, report: &Report) -> io::Result<()> {
+        if report.lines_covered().1 == 0 {
+            return Ok(());
+        }
+        writeln!(self.out, "<section><h2>Coverage</h2><table>")?;
+        writeln!(
+            self.out,
+            "<tr><th>File<th>Lines that ran<th>Lines that did not"
+        )?;
+        for (file, all, missed) in report.coverage.missed() {
+            let (hit, file, missed) = (all - missed.len(), markup(file), line_ranges(&missed));
+            let meter = format!(r#"<meter max="{all}" value="{hit}"></meter>"#);
+            writeln!(
+                self.out,
+                "<tr><td><code>{file}</code><td>{meter} {hit} of {all}<td>{missed}"
+            )?;
+        }
+        writeln!(self.out, "</table></section>")
     }
 
     fn steps(&mut self, attempt: &Attempt) -> io::Result<()> {

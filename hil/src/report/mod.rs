@@ -20,7 +20,7 @@ use cartbench_support::text::printable_lines;
 use serde::{Deserialize, Serialize};
 use tempfile::TempDir;
 
-pub(crate) use self::coverage::Coverage;
+pub(crate) use self::coverage::{Coverage, line_ranges};
 pub(crate) use self::gallery::Gallery;
 pub use self::results::{
     Attempt, Comparison, Failure, Heading, Outcome, SetAside, Step, Summary, TestResult,

@@ -143,6 +143,10 @@ impl TestResult {
             }
         };
         let last = |lines: &[String]| lines[lines.len().saturating_sub(SHOWN_LINES)..].to_vec();
+        let first = |lines: &[String], most: usize| -> Vec<String> {
+            let more = (lines.len() > most).then(|| format!("and {} more", lines.len() - most));
+            lines.iter().take(most).cloned().chain(more).collect()
+        };
         if let Some(fault) = &attempt.bench_fault {
             row("bench:", &[format!("{fault} [{}]", fault.code)]);
             row("help:", fault.remedy.as_slice());
@@ -174,23 +178,11 @@ impl TestResult {
                 },
                 std::slice::from_ref(&failure.message),
             );
-            let mut widgets: Vec<String> = failure
-                .on_screen
-                .iter()
-                .take(SHOWN_WIDGETS)
-                .cloned()
-                .collect();
-            if failure.on_screen.len() > SHOWN_WIDGETS {
-                widgets.push(format!(
-                    "and {} more",
-                    failure.on_screen.len() - SHOWN_WIDGETS
-                ));
-            }
-            row("on screen:", &widgets);
+            row("on screen:", &first(&failure.on_screen, SHOWN_WIDGETS));
         }
         row("log:", &last(&attempt.log));
         row("output:", &last(&attempt.output));
-        row("warnings:", &last(&attempt.warnings));
+        row("warnings:", &first(&attempt.warnings, SHOWN_LINES));
         row("board:", attempt.board.as_slice());
         row(
             "seed:",
@@ -226,7 +218,7 @@ pub struct Attempt {
     pub log: Vec<String>,
     /// What the test itself printed.
     pub output: Vec<String>,
-    /// What the emulator or the runner noticed.
+    /// What the emulator or the runner noticed, the important things first.
     pub warnings: Vec<String>,
 }
 
@@ -292,6 +284,9 @@ pub struct Failure {
     pub line: Option<u32>,
     /// The text of that line.
     pub source: Option<String>,
+    /// That line and those around it, with their numbers.
+    #[serde(default)]
+    pub excerpt: Vec<(u32, String)>,
     /// The visible widgets.
     pub on_screen: Vec<String>,
     /// For a screenshot, if pictures are kept.

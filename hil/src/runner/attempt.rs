@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use cartbench_flasher::Cancel;
 use cartbench_support::Problem;
+use cartbench_support::codes::{self, Code};
 
 use super::POLL;
 use super::process::{Heard, WorkerProcess};
@@ -19,6 +20,7 @@ const KEPT: usize = 1000;
 /// What an attempt has shown of its cart.
 pub struct Findings {
     pub coverage: Coverage,
+    /// Warnings, the important ones first, and advice.
     pub notes: Vec<Problem>,
 }
 
@@ -35,6 +37,27 @@ fn keep<T>(kept: &mut VecDeque<T>, item: T) {
         kept.pop_front();
     }
     kept.push_back(item);
+}
+
+/// A call that failed explains most; text that looks wrong, least.
+fn unimportance(warning: &Problem) -> u8 {
+    let is = |codes: &[Code]| codes.iter().any(|&code| warning.is(code));
+    if is(&[
+        codes::API_CALL_FAILED,
+        codes::STORAGE_COMMIT_LOST,
+        codes::FINAL_ERROR,
+    ]) {
+        0
+    } else if is(&[
+        codes::GLYPH_MISSING,
+        codes::TEXT_CLIPPED,
+        codes::LOG_LINE_CUT,
+        codes::NUMBER_TEXT,
+    ]) {
+        2
+    } else {
+        1
+    }
 }
 
 /// Runs `job`. The worker is handed back only if it can take another.
@@ -81,9 +104,10 @@ pub fn run(
             Heard::Nothing => {}
         }
     };
+    ending.warnings.sort_by_key(unimportance);
     let findings = Findings {
         coverage: std::mem::take(&mut ending.coverage),
-        notes: std::mem::take(&mut ending.notes),
+        notes: [&ending.warnings[..], &ending.notes].concat(),
     };
     let mut attempt = notes.conclude(ending, &job);
     attempt.duration_ms = started.elapsed().as_millis() as u64;
@@ -154,6 +178,17 @@ impl Notes {
             let line = failure
                 .line
                 .and_then(|line| source.lines().nth((line as usize).checked_sub(1)?));
+            let is_near = |number: u32| {
+                failure
+                    .line
+                    .is_some_and(|at| number + 4 >= at && number <= at + 2)
+            };
+            let near = (1..)
+                .zip(source.lines())
+                .filter(|(number, _)| is_near(*number));
+            failure.excerpt = near
+                .map(|(number, text)| (number, text.chars().take(200).collect()))
+                .collect();
             failure.source = line.map(|line| line.trim().to_owned());
         }
         Attempt {
@@ -165,7 +200,9 @@ impl Notes {
             steps: self.steps.into(),
             log: self.log.into(),
             output: self.output.into(),
-            warnings: ending.warnings,
+            warnings: (ending.warnings.iter())
+                .map(|it| format!("{it} [{}]", it.code))
+                .collect(),
             ..Attempt::default()
         }
     }

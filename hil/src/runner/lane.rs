@@ -138,9 +138,13 @@ impl<'a> Lane<'a> {
             test: test.declared.name.clone(),
             cart: self.run.cart_file(&suite.subject),
             on_board: self.rig.is_some(),
-            seed: settings.seed.wrapping_add(seeds_used),
-            font: settings.font.clone(),
-            stock: settings.stock,
+            scripts: suite.subject.scripts(),
+            seed: test
+                .declared
+                .seed
+                .unwrap_or(settings.seed.wrapping_add(seeds_used)),
+            font: settings.font.clone().or(suite.font.clone()),
+            stock: settings.stock || test.declared.stock,
             console_speed: settings.console_speed,
             step_timeout_ms: settings
                 .step_timeout

@@ -21,6 +21,7 @@ use std::collections::HashSet;
 use self::lane::Lane;
 use self::plan::Planned;
 pub use self::plan::{Listed, Plan};
+pub(crate) use self::process::{Heard, WorkerProcess};
 use self::queue::{Queue, Task};
 use crate::board::Board;
 use crate::error::{Error, ErrorKind, Result, interrupted};
@@ -161,8 +162,13 @@ impl Run<'_> {
     }
 
     fn is_news(&self, subject: &Subject, problem: &Problem) -> bool {
-        // Tests meet a cart's numbers at different lines, and one of them is enough.
-        let key = match problem.is(codes::NUMBER_TEXT) || problem.is(codes::STOCK_MESSAGE_NUMBERS) {
+        // Tests meet a cart's numbers and missing glyphs at different lines, and one of them is enough.
+        let said_once = [
+            codes::NUMBER_TEXT,
+            codes::STOCK_MESSAGE_NUMBERS,
+            codes::GLYPH_MISSING,
+        ];
+        let key = match said_once.iter().any(|&code| problem.is(code)) {
             true => &problem.code,
             false => &problem.message,
         };

@@ -10,6 +10,7 @@ use super::POLL;
 use super::process::{Heard, WorkerProcess};
 use crate::error::Result;
 use crate::messages::{Declared, FromWorker, ToWorker};
+use crate::session::obsolete_folders;
 use crate::settings::Settings;
 use crate::suites::Suite;
 
@@ -24,6 +25,7 @@ pub struct Plan {
     pub(super) tests: Vec<Planned>,
     /// The same for every shard of a run.
     pub(super) fingerprint: String,
+    warnings: Vec<Problem>,
 }
 
 #[derive(Debug)]
@@ -52,14 +54,23 @@ impl Plan {
     /// Loads each suite in a worker, and picks its tests by `settings`.
     pub fn new(suites: Vec<Suite>, settings: Settings, cancel: &Cancel) -> Result<Self> {
         let mut worker = WorkerProcess::start(&settings.worker)?;
-        let (mut tests, mut declared_count) = (Vec::new(), 0);
+        let (mut tests, mut declared_count, mut warnings) = (Vec::new(), 0, Vec::new());
         for (index, suite) in suites.iter().enumerate() {
-            let declared = list(
+            let mut declared = list(
                 &mut worker,
                 suite,
                 settings.timeout(false).max(SHORTEST_LOAD_TIME),
                 cancel,
             )?;
+            warnings.extend(obsolete_folders(
+                &suite.path,
+                declared.iter().map(|test| &*test.name),
+            ));
+            if declared.is_empty() {
+                let message = format!("{} declares no test", suite.name);
+                warnings.push(Problem::new(codes::TEST_PASSED_OVER, message));
+            }
+            declared.retain(|test| !test.is_invariant);
             declared_count += declared.len();
             for declared in declared
                 .into_iter()
@@ -80,6 +91,15 @@ impl Plan {
             };
             return Err(Problem::new(codes::TEST_NONE_MATCHED, cause).into());
         }
+        let count = tests.len();
+        if tests.iter().any(|test| test.declared.only) {
+            tests.retain(|test| test.declared.only);
+            (0..)
+                .zip(&mut tests)
+                .for_each(|(order, test)| test.order = order);
+            let message = format!("`only` leaves out {} of {count} tests", count - tests.len());
+            warnings.push(Problem::new(codes::TEST_ONLY, message));
+        }
         let chain = |before: String, test: &Planned| {
             sha256(
                 format!(
@@ -98,7 +118,13 @@ impl Plan {
             suites,
             tests,
             fingerprint,
+            warnings,
         })
+    }
+
+    /// What is amiss with the suites, though they can run.
+    pub fn warnings(&self) -> &[Problem] {
+        &self.warnings
     }
 
     /// The tests, in order.
@@ -118,7 +144,7 @@ fn list(
     timeout: Duration,
     cancel: &Cancel,
 ) -> Result<Vec<Declared>> {
-    worker.send(&ToWorker::List(suite.path.clone()));
+    worker.send(&ToWorker::List(suite.path.clone(), suite.subject.scripts()));
     let started = Instant::now();
     let cause = loop {
         cancel.check()?;

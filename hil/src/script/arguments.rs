@@ -30,6 +30,14 @@ impl Arguments {
         self.0.pop_front().unwrap_or(Value::Nil)
     }
 
+    /// One that may be `nil`, but must be written. Otherwise a check could pass by an oversight.
+    pub fn given(&mut self, what: &str) -> Result<Value> {
+        self.0.pop_front().map_or_else(
+            || mistake(format!("{what} is missing; write nil if you mean none")),
+            Ok,
+        )
+    }
+
     pub fn string(&mut self) -> Result<String> {
         string(&self.next())
     }
@@ -242,7 +250,7 @@ pub(super) fn saved(lua: &Lua, value: &Value) -> Result<Saved> {
 }
 
 /// `value` as a test would write it.
-fn show(value: &Value) -> String {
+pub(super) fn show(value: &Value) -> String {
     show_within(value, SHOWN_DEPTH)
 }
 

@@ -36,6 +36,7 @@ pub(super) struct Declarations {
     first: Option<String>,
     pub cases: HashMap<String, Case>,
     pub listed: Vec<Declared>,
+    pub invariants: Vec<(String, Function)>,
     names: HashSet<String>,
     /// The group being declared; none once the file has loaded.
     pub open: Option<usize>,
@@ -78,7 +79,8 @@ impl Declarations {
 
 type Declare = fn(&RefCell<Declarations>, usize, Arguments, Option<u32>) -> Result<()>;
 
-pub(super) const GLOBALS: [(&str, Declare); 4] = [
+pub(super) const GLOBALS: [(&str, Declare); 5] = [
+    ("invariant", invariant),
     ("test", test),
     ("describe", describe),
     ("before_each", |all, group, mut arguments, _| {
@@ -122,6 +124,26 @@ fn test(
     Ok(())
 }
 
+fn invariant(
+    all: &RefCell<Declarations>,
+    _: usize,
+    mut arguments: Arguments,
+    _: Option<u32>,
+) -> Result<()> {
+    let (name, check) = (arguments.string()?, arguments.function()?);
+    arguments.end()?;
+    let all = &mut *all.borrow_mut();
+    if all.invariants.iter().any(|(known, _)| *known == name) {
+        return mistake(format!("there is an invariant named {name:?} already"));
+    }
+    all.listed.push(Declared {
+        is_invariant: true,
+        ..Declared::default()
+    });
+    all.invariants.push((name, check));
+    Ok(())
+}
+
 fn describe(
     all: &RefCell<Declarations>,
     parent: usize,
@@ -159,7 +181,10 @@ fn read_heading(
     } else {
         Value::Nil
     };
-    let options = Options::new(&options, &["tags", "skip", "timeout"])?;
+    let options = Options::new(
+        &options,
+        &["tags", "skip", "only", "seed", "stock", "timeout"],
+    )?;
     let body = arguments.function()?;
     arguments.end()?;
 
@@ -174,5 +199,12 @@ fn read_heading(
     );
     declared.skip = options.get("skip", reason)?.flatten().or(declared.skip);
     declared.timeout_ms = options.timeout()?.or(declared.timeout_ms);
+    declared.only |= options.get("only", read::boolean)? == Some(true);
+    declared.stock |= options.get("stock", read::boolean)? == Some(true);
+    // Lua has no unsigned integers, so the largest seeds are written as negative ones.
+    let seed = options.get("seed", |seed| {
+        read::number(seed, "a whole number").map(i64::cast_unsigned)
+    })?;
+    declared.seed = seed.or(declared.seed);
     Ok((declared, body))
 }

@@ -2,16 +2,18 @@
 //! console, and then does its step.
 
 use cartbench_emulator::Storage;
-use cartbench_lua::mlua::{IntoLua, Lua, Value};
+use cartbench_lua::mlua::{IntoLua, IntoLuaMulti, Lua, MultiValue, Value};
 
 use super::arguments::{self as read, Arguments, Options, Result, mistake};
+use super::equality;
 use crate::driver::{Memory, TAP_HOLD_MS};
 use crate::session::Role::{self, Action, Check};
-use crate::session::{Ended, Session, SnapshotOptions, StepFailure, StepResult, WidgetState};
+use crate::session::{
+    DRAG_MS, Ended, Session, SnapshotOptions, StepFailure, StepResult, WidgetState,
+};
 
 /// The console reads the finger every 10 ms, and could miss a shorter tap.
 const SHORTEST_HOLD_MS: u32 = 20;
-const DEFAULT_DRAG_MS: u32 = 200;
 const DEFAULT_FPS_MS: u32 = 2000;
 const LEVELS: [&str; 5] = ["debug", "info", "warn", "error", "print"];
 
@@ -23,22 +25,26 @@ pub(super) struct Call<'a> {
     pub line: Option<u32>,
 }
 
-type Method = fn(Call<'_>) -> Result<Value>;
+type Method = fn(Call<'_>) -> Result<MultiValue>;
 
-pub(super) const METHODS: [(&str, Method); 20] = [
+pub(super) const METHODS: [(&str, Method); 24] = [
     ("tap", tap),
     ("drag", drag),
+    ("scroll_to", scroll_to),
     ("press", press),
     ("release", release),
     ("wait", wait),
     ("relaunch", relaunch),
     ("seed", seed),
+    ("eval", eval),
+    ("expect_equal", expect_equal),
     ("expect_text", expect_text),
     ("expect_no_text", expect_no_text),
     ("expect_widget", expect_widget),
     ("text", text),
     ("expect_log", expect_log),
     ("expect_no_log", expect_no_log),
+    ("expect_no_warning", expect_no_warning),
     ("expect_saved", expect_saved),
     ("expect_error", expect_error),
     ("expect_memory", expect_memory),
@@ -58,15 +64,15 @@ impl Call<'_> {
         mut self,
         role: Role,
         work: impl FnOnce(&mut Session) -> StepResult<T>,
-    ) -> Result<Value> {
+    ) -> Result<MultiValue> {
         self.arguments.end()?;
         match self.session.step(self.title, self.line, role, work) {
-            Ok(answer) => answer.into_lua(self.lua),
+            Ok(answer) => answer.into_lua_multi(self.lua),
             Err(Ended) => Err(cartbench_lua::mlua::Error::external(Unwind)),
         }
     }
 
-    fn step(self, role: Role, work: impl FnOnce(&mut Session) -> StepResult) -> Result<Value> {
+    fn step(self, role: Role, work: impl FnOnce(&mut Session) -> StepResult) -> Result<MultiValue> {
         self.ask(role, |session| work(session).map(|()| Value::Nil))
     }
 
@@ -79,7 +85,7 @@ impl Call<'_> {
     }
 }
 
-fn tap(mut call: Call<'_>) -> Result<Value> {
+fn tap(mut call: Call<'_>) -> Result<MultiValue> {
     let place = call.arguments.place()?;
     let options = call.arguments.options(&["hold", "timeout"])?;
     let hold = options
@@ -91,37 +97,62 @@ fn tap(mut call: Call<'_>) -> Result<Value> {
     })
 }
 
-fn drag(mut call: Call<'_>) -> Result<Value> {
+fn drag(mut call: Call<'_>) -> Result<MultiValue> {
     let (from, to) = (call.arguments.place()?, call.arguments.place()?);
     let options = call.arguments.options(&["duration", "timeout"])?;
     let duration = options
         .get("duration", read::milliseconds)?
-        .unwrap_or(DEFAULT_DRAG_MS);
+        .unwrap_or(DRAG_MS);
     let timeout = options.timeout()?;
     call.step(Action, |session| {
         session.drag([&from, &to], duration, timeout)
     })
 }
 
-fn press(mut call: Call<'_>) -> Result<Value> {
+fn scroll_to(mut call: Call<'_>) -> Result<MultiValue> {
+    let selector = read::selector(&call.arguments.next())?;
+    let timeout = call.arguments.options(&["timeout"])?.timeout()?;
+    call.step(Action, |session| session.scroll_to(&selector, timeout))
+}
+
+fn eval(mut call: Call<'_>) -> Result<MultiValue> {
+    let (lua, program) = (call.lua, super::eval::program(&call.words()?)?);
+    let answer = call.ask(Action, |session| session.eval(program))?;
+    super::eval::results(lua, &read::string(&answer[0])?)
+}
+
+fn expect_equal(mut call: Call<'_>) -> Result<MultiValue> {
+    let found = call.arguments.given("the value")?;
+    let expected = call.arguments.given("the expected value")?;
+    let differences = equality::differences(&found, &expected)?;
+    call.step(Check, |_| match differences.is_empty() {
+        true => Ok(()),
+        false => Err(StepFailure::failed(
+            read::show(&expected),
+            differences.join("\n"),
+        )),
+    })
+}
+
+fn press(mut call: Call<'_>) -> Result<MultiValue> {
     let point = call.arguments.point()?;
     call.step(Action, |session| session.finger(Some(point)))
 }
 
-fn release(call: Call<'_>) -> Result<Value> {
+fn release(call: Call<'_>) -> Result<MultiValue> {
     call.step(Action, |session| session.finger(None))
 }
 
-fn wait(mut call: Call<'_>) -> Result<Value> {
+fn wait(mut call: Call<'_>) -> Result<MultiValue> {
     let ms = read::milliseconds(&call.arguments.next())?;
     call.step(Action, |session| session.wait(ms))
 }
 
-fn relaunch(call: Call<'_>) -> Result<Value> {
+fn relaunch(call: Call<'_>) -> Result<MultiValue> {
     call.step(Action, Session::relaunch)
 }
 
-fn seed(mut call: Call<'_>) -> Result<Value> {
+fn seed(mut call: Call<'_>) -> Result<MultiValue> {
     let Value::Table(values) = call.arguments.next() else {
         return mistake("expected a table of keys and values");
     };
@@ -141,7 +172,7 @@ fn seed(mut call: Call<'_>) -> Result<Value> {
     for (key, value) in seeds {
         trial.set(1, key, value.clone().into()).or_else(mistake)?;
     }
-    Ok(Value::Nil)
+    Value::Nil.into_lua_multi(call.lua)
 }
 
 fn text_arguments(call: &mut Call<'_>) -> Result<(String, bool, Option<u32>)> {
@@ -154,19 +185,19 @@ fn text_arguments(call: &mut Call<'_>) -> Result<(String, bool, Option<u32>)> {
     ))
 }
 
-fn expect_text(mut call: Call<'_>) -> Result<Value> {
+fn expect_text(mut call: Call<'_>) -> Result<MultiValue> {
     let (text, exact, timeout) = text_arguments(&mut call)?;
     call.step(Check, |session| session.expect_text(&text, exact, timeout))
 }
 
-fn expect_no_text(mut call: Call<'_>) -> Result<Value> {
+fn expect_no_text(mut call: Call<'_>) -> Result<MultiValue> {
     let (text, exact, timeout) = text_arguments(&mut call)?;
     call.step(Check, |session| {
         session.expect_no_text(&text, exact, timeout)
     })
 }
 
-fn expect_widget(mut call: Call<'_>) -> Result<Value> {
+fn expect_widget(mut call: Call<'_>) -> Result<MultiValue> {
     let selector = read::selector(&call.arguments.next())?;
     let options = call
         .arguments
@@ -186,7 +217,7 @@ fn expect_widget(mut call: Call<'_>) -> Result<Value> {
     })
 }
 
-fn text(mut call: Call<'_>) -> Result<Value> {
+fn text(mut call: Call<'_>) -> Result<MultiValue> {
     let selector = read::selector(&call.arguments.next())?;
     let timeout = call.arguments.options(&["timeout"])?.timeout()?;
     call.ask(Action, |session| session.text(&selector, timeout))
@@ -201,7 +232,7 @@ fn level(options: &Options) -> Result<Option<String>> {
     })
 }
 
-fn expect_log(mut call: Call<'_>) -> Result<Value> {
+fn expect_log(mut call: Call<'_>) -> Result<MultiValue> {
     let text = call.words()?;
     let options = call.arguments.options(&["level", "timeout"])?;
     let (level, timeout) = (level(&options)?, options.timeout()?);
@@ -210,7 +241,7 @@ fn expect_log(mut call: Call<'_>) -> Result<Value> {
     })
 }
 
-fn expect_no_log(mut call: Call<'_>) -> Result<Value> {
+fn expect_no_log(mut call: Call<'_>) -> Result<MultiValue> {
     let text = call.arguments.string()?;
     let level = level(&call.arguments.options(&["level"])?)?;
     call.step(Check, |session| {
@@ -218,12 +249,24 @@ fn expect_no_log(mut call: Call<'_>) -> Result<Value> {
     })
 }
 
-fn expect_saved(mut call: Call<'_>) -> Result<Value> {
+fn expect_no_warning(mut call: Call<'_>) -> Result<MultiValue> {
+    let code = match call.arguments.next() {
+        Value::Nil => None,
+        name => {
+            let name = read::string(&name)?;
+            let known = cartbench_support::codes::named(&name);
+            Some(known.map_or_else(|| mistake(format!("no warning has the code {name:?}")), Ok)?)
+        }
+    };
+    call.step(Check, |session| session.expect_no_warning(code))
+}
+
+fn expect_saved(mut call: Call<'_>) -> Result<MultiValue> {
     let key = read::bytes(&call.arguments.next())?;
     if !(1..=64).contains(&key.len()) {
         return mistake("a storage key has 1 to 64 bytes");
     }
-    let value = Some(call.arguments.next()).filter(|value| !value.is_nil());
+    let value = Some(call.arguments.given("the value")?).filter(|value| !value.is_nil());
     let value = value
         .map(|value| read::saved(call.lua, &value))
         .transpose()?;
@@ -233,13 +276,13 @@ fn expect_saved(mut call: Call<'_>) -> Result<Value> {
     })
 }
 
-fn expect_error(mut call: Call<'_>) -> Result<Value> {
+fn expect_error(mut call: Call<'_>) -> Result<MultiValue> {
     let text = call.arguments.string()?;
     let timeout = call.arguments.options(&["timeout"])?.timeout()?;
     call.step(Check, |session| session.expect_error(&text, timeout))
 }
 
-fn expect_memory(mut call: Call<'_>) -> Result<Value> {
+fn expect_memory(mut call: Call<'_>) -> Result<MultiValue> {
     let memories = [
         ("lua", Memory::Lua),
         ("lvgl", Memory::Lvgl),
@@ -260,7 +303,7 @@ fn expect_memory(mut call: Call<'_>) -> Result<Value> {
     call.step(Check, |session| session.expect_memory(&budgets))
 }
 
-fn expect_fps(mut call: Call<'_>) -> Result<Value> {
+fn expect_fps(mut call: Call<'_>) -> Result<MultiValue> {
     let least = match call.arguments.next() {
         Value::Integer(least) if least > 0 => least as f64,
         Value::Number(least) if least > 0.0 => least,
@@ -273,7 +316,7 @@ fn expect_fps(mut call: Call<'_>) -> Result<Value> {
     })
 }
 
-fn screenshot(mut call: Call<'_>) -> Result<Value> {
+fn screenshot(mut call: Call<'_>) -> Result<MultiValue> {
     let name = call.words()?;
     let options = call
         .arguments
@@ -295,7 +338,7 @@ fn screenshot(mut call: Call<'_>) -> Result<Value> {
     })
 }
 
-fn skip(mut call: Call<'_>) -> Result<Value> {
+fn skip(mut call: Call<'_>) -> Result<MultiValue> {
     let reason = match call.arguments.next() {
         Value::Nil => "the test skipped itself".to_owned(),
         reason => read::string(&reason)?,
@@ -304,6 +347,6 @@ fn skip(mut call: Call<'_>) -> Result<Value> {
     Err(cartbench_lua::mlua::Error::external(Unwind))
 }
 
-fn on_board(call: Call<'_>) -> Result<Value> {
-    Ok(Value::Boolean(call.session.on_board()))
+fn on_board(call: Call<'_>) -> Result<MultiValue> {
+    call.session.ask_if_on_board().into_lua_multi(call.lua)
 }

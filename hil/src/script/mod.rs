@@ -2,15 +2,18 @@
 
 mod arguments;
 mod declarations;
+mod equality;
+mod eval;
 mod methods;
+mod modules;
 
 use std::cell::RefCell;
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use cartbench_lua::mlua::{self, Function, Lua, MultiValue, Table, Value};
-use cartbench_support::{atomic, text};
+use cartbench_support::text;
 
 use self::arguments::{Arguments, mistake};
 use self::declarations::Declarations;
@@ -36,15 +39,16 @@ pub(crate) struct Script {
 
 impl Script {
     /// The tests that a suite declares. An error names the file and, if it can, the line.
-    pub fn list(path: &Path) -> Result<Vec<Declared>, String> {
-        Ok(Self::load(path, None)?.declarations.take().listed)
+    pub fn list(path: &Path, scripts: &[PathBuf]) -> Result<Vec<Declared>, String> {
+        Ok(Self::load(path, scripts, None)?.declarations.take().listed)
     }
 
     /// Runs the file's top level, and holds the test named `first` and some after it ready.
-    pub fn load(path: &Path, first: Option<&str>) -> Result<Self, String> {
+    pub fn load(path: &Path, scripts: &[PathBuf], first: Option<&str>) -> Result<Self, String> {
         let shown = path.display();
         let source = read_source(path).map_err(|cause| format!("{shown}: {cause}"))?;
-        let script = Self::new(path, first).map_err(|error| format!("{shown}: {error}"))?;
+        let script =
+            Self::new(path, scripts, first).map_err(|error| format!("{shown}: {error}"))?;
         let bytecode = cartbench_lua::compile(source.as_bytes(), &script.chunk)
             .map_err(|error| error.to_string())?;
         let top_level = script
@@ -63,7 +67,7 @@ impl Script {
         Ok(script)
     }
 
-    fn new(path: &Path, first: Option<&str>) -> mlua::Result<Self> {
+    fn new(path: &Path, scripts: &[PathBuf], first: Option<&str>) -> mlua::Result<Self> {
         let lua = Lua::new();
         lua.set_memory_limit(MEMORY_LIMIT)?;
         let chunk: Rc<str> = format!("@{}", path.display()).into();
@@ -104,13 +108,9 @@ impl Script {
             methods.set(name, function)?;
         }
         // Standard input carries the runner's messages, and unbuffered output keeps its order.
-        lua.load(
-            "package.path = ... .. '/?.lua;' .. ... .. '/?/init.lua'
-             io.stdout:setvbuf('no')
-             io.stdin = io.tmpfile()
-             io.input(io.stdin)",
-        )
-        .call::<()>(atomic::folder_of(path).to_string_lossy())?;
+        lua.load("io.stdout:setvbuf('no'); io.stdin = io.tmpfile(); io.input(io.stdin)")
+            .exec()?;
+        modules::install(&lua, path, scripts)?;
         Ok(Self {
             declarations: Declarations::install(&lua, &chunk, first)?,
             class: lua.create_table_from([("__index", methods)])?,
@@ -132,19 +132,9 @@ impl Script {
             .cases
             .get(name)
             .ok_or("the suite no longer declares this test; its name must not vary")?;
-        let t = self.lua.create_table().map_err(|error| error.to_string())?;
-        t.set_metatable(Some(self.class.clone()))
-            .map_err(|error| error.to_string())?;
+        let t = self.new_t().map_err(|error| error.to_string())?;
         self.session.replace(Some(session));
-
-        let passes = |function: &Function| {
-            let result = self.call(function, Value::Table(t.clone()));
-            let passed = result.is_ok();
-            if let (Err(Some(failure)), Some(session)) = (result, &mut *self.session.borrow_mut()) {
-                session.record(StepFailure::Failed(failure), None);
-            }
-            passed
-        };
+        let passes = |function: &Function| self.passes(function, &t);
         let groups: Vec<_> = all.around(case).collect();
         if groups
             .iter()
@@ -159,6 +149,39 @@ impl Script {
         }
         let session = self.session.take().expect("it was put there above");
         Ok(session.finish(case.line))
+    }
+
+    pub fn invariant_count(&self) -> usize {
+        self.declarations.borrow().invariants.len()
+    }
+
+    /// Hands the session back, with the name of the first invariant that does not hold.
+    pub fn check_invariants(&self, session: Session) -> (Session, Option<String>) {
+        self.session.replace(Some(session));
+        let all = self.declarations.borrow();
+        let is_broken =
+            |(_, check): &&(String, Function)| !self.new_t().is_ok_and(|t| self.passes(check, &t));
+        let broken = all
+            .invariants
+            .iter()
+            .find(is_broken)
+            .map(|(name, _)| name.clone());
+        (self.session.take().expect("it was put there above"), broken)
+    }
+
+    fn new_t(&self) -> mlua::Result<Table> {
+        let t = self.lua.create_table()?;
+        t.set_metatable(Some(self.class.clone())).map(|()| t)
+    }
+
+    /// Any failure is left with the session.
+    fn passes(&self, function: &Function, t: &Table) -> bool {
+        let result = self.call(function, Value::Table(t.clone()));
+        let passed = result.is_ok();
+        if let (Err(Some(failure)), Some(session)) = (result, &mut *self.session.borrow_mut()) {
+            session.record(StepFailure::Failed(failure), None);
+        }
+        passed
     }
 
     /// The error is empty if a step ended the test.
@@ -264,7 +287,7 @@ mod tests {
                 .map(|pair| pair.unwrap().0)
                 .collect()
         };
-        let script = Script::new(Path::new("a.test.lua"), None).unwrap();
+        let script = Script::new(Path::new("a.test.lua"), &[], None).unwrap();
         let defining = Lua::new();
         let t: Table = defining
             .load(format!("{LUA_DEFINITIONS}\nreturn t"))

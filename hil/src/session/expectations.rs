@@ -1,5 +1,6 @@
 //! Steps that check something.
 
+use cartbench_support::codes::Code;
 use cartbench_support::units::format_size;
 
 use super::{Session, StepFailure, StepResult};
@@ -68,8 +69,8 @@ impl Session {
             |session| {
                 let scene = session.scene()?;
                 let mut instead = format!("no widget shows {text:?}");
-                for index in scene.saying(text, exact) {
-                    match scene.why_unseen(index) {
+                for (index, why_unread) in scene.saying(text, exact) {
+                    match why_unread {
                         Some(reason) => instead = format!("{} is {reason}", scene.widgets[index]),
                         None => return Ok(Ok(())),
                     }
@@ -90,7 +91,10 @@ impl Session {
             timeout_ms,
             |session| {
                 let scene = session.scene()?;
-                Ok(none_is_visible(&scene, scene.saying(text, exact)))
+                let readable = scene
+                    .saying(text, exact)
+                    .filter(|(_, why_not)| why_not.is_none());
+                Ok(none_is_visible(&scene, readable.map(|(index, _)| index)))
             },
         )
     }
@@ -162,6 +166,26 @@ impl Session {
             )),
             None => Ok(()),
         }
+    }
+
+    pub fn expect_no_warning(&mut self, code: Option<Code>) -> StepResult {
+        if self.on_board() {
+            return Err(StepFailure::Skipped(
+                "only the emulator gives warnings".to_owned(),
+            ));
+        }
+        self.hear();
+        let found = self
+            .ending
+            .warnings
+            .iter()
+            .find(|it| code.is_none_or(|code| it.is(code)));
+        found.map_or(Ok(()), |it| {
+            Err(StepFailure::failed(
+                "no warning",
+                format!("{it} [{}]", it.code),
+            ))
+        })
     }
 
     pub fn expect_saved(

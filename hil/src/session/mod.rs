@@ -3,24 +3,29 @@
 mod actions;
 mod expectations;
 mod snapshot;
+mod snapshot_files;
 mod speed;
 
 use std::cell::RefCell;
-use std::collections::{HashMap, VecDeque};
+use std::collections::{HashMap, HashSet, VecDeque};
+use std::path::PathBuf;
 use std::rc::Rc;
 
 use cartbench_support::Problem;
 use cartbench_support::console::FRAME_MS;
 
-pub(crate) use actions::Place;
+pub(crate) use actions::{DRAG_MS, Place};
 pub(crate) use expectations::WidgetState;
 pub(crate) use snapshot::{Mask, SnapshotOptions};
+pub(crate) use snapshot_files::{SnapshotFolder, obsolete_folders};
 
 use crate::driver::{Driver, Line, Saves, Stop};
 use crate::messages::{Channel, Ending, FromWorker, TestJob};
 use crate::report::{Failure, Gallery, Outcome};
 use crate::screen::Screen;
 
+/// How the failure of a test begins if its cart raised an error.
+pub(crate) const CART_ERROR: &str = "the cart stopped with an error: ";
 /// How often a waiting step looks again, in console time: once a frame.
 const POLL_MS: u32 = FRAME_MS as u32;
 /// How many of the latest log lines `expect_log` can still match.
@@ -66,12 +71,18 @@ pub(crate) struct Ended;
 
 pub(crate) struct Session {
     driver: Rc<RefCell<dyn Driver>>,
-    channel: Rc<Channel>,
+    /// Absent for the explorer, whose steps nobody follows.
+    channel: Option<Rc<Channel>>,
     job: TestJob,
     /// What storage will hold at the launch, until then.
     seeds: Option<Saves>,
     now_ms: u64,
     has_font: bool,
+    has_lent_glyphs: bool,
+    /// The snapshots that steps have named.
+    snapshots: HashSet<PathBuf>,
+    /// Whether the test has asked where it runs, and so may have other steps elsewhere.
+    may_branch: bool,
     lines: VecDeque<Line>,
     lines_dropped: usize,
     /// For each text that `expect_log` has found, how many lines it has used up.
@@ -85,7 +96,11 @@ pub(crate) struct Session {
 }
 
 impl Session {
-    pub fn new(driver: Rc<RefCell<dyn Driver>>, channel: Rc<Channel>, job: TestJob) -> Self {
+    pub fn new(
+        driver: Rc<RefCell<dyn Driver>>,
+        channel: Option<Rc<Channel>>,
+        job: TestJob,
+    ) -> Self {
         Self {
             driver,
             channel,
@@ -93,6 +108,9 @@ impl Session {
             seeds: Some(Saves::new()),
             now_ms: 0,
             has_font: false,
+            has_lent_glyphs: false,
+            snapshots: HashSet::new(),
+            may_branch: false,
             lines: VecDeque::new(),
             lines_dropped: 0,
             log_cursors: HashMap::new(),
@@ -106,6 +124,12 @@ impl Session {
 
     pub fn on_board(&self) -> bool {
         self.job.on_board
+    }
+
+    /// The same, for the test's own code.
+    pub fn ask_if_on_board(&mut self) -> bool {
+        self.may_branch = true;
+        self.on_board()
     }
 
     /// The values to seed storage with, unless the cart has been launched.
@@ -123,9 +147,12 @@ impl Session {
     ) -> Result<Option<T>, Ended> {
         self.launch(line)?;
         self.step_number += 1;
-        self.channel.send(&FromWorker::Begin { title, line });
+        self.tell(&FromWorker::Begin { title, line });
         // With or without pictures, so that a report changes no verdict.
-        let drawn = |session: &Self| session.driver.borrow_mut().draw();
+        let drawn = |session: &Self| match session.channel {
+            Some(_) => session.driver.borrow_mut().draw(),
+            None => Ok(()),
+        };
         let result = work(self).and_then(|value| Ok(drawn(self).map(|()| value)?));
         self.hear();
         let (outcome, note) = match &result {
@@ -136,7 +163,7 @@ impl Session {
         };
         let is_shown = self.job.pictures.is_some() && outcome != Outcome::Error;
         let screen = is_shown.then(|| self.picture()).flatten();
-        self.channel.send(&FromWorker::End {
+        self.tell(&FromWorker::End {
             outcome,
             note,
             screen,
@@ -147,6 +174,20 @@ impl Session {
             self.record(halt, Some(self.step_number));
             if goes_on { Ok(None) } else { Err(Ended) }
         })
+    }
+
+    fn tell(&self, message: &FromWorker) {
+        self.channel
+            .iter()
+            .for_each(|channel| channel.send(message));
+    }
+
+    /// How it stands, with any error of the cart's taken as a failure.
+    pub fn verdict(&mut self) -> &Ending {
+        if let Err(halt) = self.refuse_cart_error() {
+            self.record(halt, None);
+        }
+        &self.ending
     }
 
     fn launch(&mut self, line: Option<u32>) -> Result<(), Ended> {
@@ -185,7 +226,7 @@ impl Session {
         let (message, step) = self.cart_error.take()?;
         Some(Failure {
             step: Some(step),
-            ..Failure::new(format!("the cart stopped with an error: {message}"))
+            ..Failure::new(format!("{CART_ERROR}{message}"))
         })
     }
 
@@ -208,6 +249,12 @@ impl Session {
                 self.record(halt, Some(self.step_number));
             }
         }
+        if !self.has_fault() && self.ending.skipped.is_none() && !self.may_branch {
+            let folder = SnapshotFolder::of(&self.job.suite, &self.job.test);
+            self.ending
+                .warnings
+                .extend(folder.obsolete(&self.snapshots));
+        }
         self.ending
     }
 
@@ -220,13 +267,14 @@ impl Session {
     fn hear(&mut self) {
         let output = self.driver.borrow_mut().take_output();
         (self.now_ms, self.has_font) = (output.now_ms, output.has_font);
+        self.has_lent_glyphs = output.has_lent_glyphs;
         self.ending.warnings.extend(output.warnings);
         if let Some(message) = output.cart_error {
             self.cart_error.get_or_insert((message, self.step_number));
         }
         if !output.lines.is_empty() {
             let shown = output.lines.iter().map(|line| line.shown.clone());
-            self.channel.send(&FromWorker::Log(shown.collect()));
+            self.tell(&FromWorker::Log(shown.collect()));
             self.lines.extend(output.lines);
             let excess = self.lines.len().saturating_sub(SEARCHED_LINES);
             self.lines.drain(..excess);

@@ -3,8 +3,9 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use cartbench_support::{Problem, atomic};
+use cartbench_support::{Problem, atomic, codes};
 
+use super::snapshot_files::{Mark, SnapshotFolder};
 use super::{Session, StepFailure, StepResult};
 use crate::report::Comparison;
 use crate::scene::{Rect, Selector};
@@ -14,11 +15,6 @@ use crate::screen::{Screen, Tolerance};
 const RETRY_MS: u32 = 100;
 /// A probe takes seconds to read a screen.
 const BOARD_RETRY_MS: u32 = 2000;
-/// In characters, so that a name of four-byte ones still fits a file system's 255 bytes.
-const LONGEST_FILE_NAME: usize = 56;
-/// A PNG text chunk, in snapshots that hold the frame buffer. One without it may be of the screen
-/// drawn afresh, and still passes on the emulator.
-const MARK: &[u8] = b"tEXtSource\0XHGC frame buffer";
 
 #[derive(Debug)]
 pub(crate) enum Mask {
@@ -42,11 +38,13 @@ impl Session {
     ) -> StepResult {
         self.driver.borrow_mut().settle()?;
         self.hear();
-        let path = self.snapshot_path(name);
+        let usual = SnapshotFolder::of(&self.job.suite, &self.job.test).path(name);
+        let path = self.snapshot_path(&usual);
+        let is_first = self.snapshots.insert(usual.clone());
+        self.warn_of_boxes(&path);
         let expected = format!("the screen in {}", path.display());
         let read = fs::read(&path).map_err(|error| error.to_string());
-        let is_marked = |bytes: &Vec<u8>| bytes.windows(MARK.len()).any(|part| part == MARK);
-        let may_be_clean = !read.as_ref().is_ok_and(is_marked);
+        let may_be_clean = !read.as_ref().is_ok_and(|png| Mark::FrameBuffer.is_in(png));
         let stored = read
             .and_then(|bytes| Screen::from_png(&bytes))
             .map_err(|cause| match path.exists() {
@@ -61,17 +59,18 @@ impl Session {
         if differences.is_ok_and(|found| found.len() <= options.pixels) {
             return tidy(&path);
         }
-        if self.job.update_snapshots {
+        // Recording twice under one name would leave a snapshot that the first step fails.
+        if self.job.update_snapshots && is_first {
             self.refuse_cart_error()?;
-            write(&path, &marked(first.to_png()))
-                .map_err(|cause| StepFailure::failed(&expected, cause))?;
+            write(&path, &self.marked_png(&first))
+                .map_err(|cause| StepFailure::failed(&expected, cause.message))?;
             self.step_note = Some(format!("recorded {}", path.display()));
             return tidy(&path);
         }
         let stored = stored.map_err(|cause| {
-            if self.on_board() && self.has_font && !path.exists() {
+            if self.on_board() && path != usual && !path.exists() {
                 return StepFailure::Skipped(format!(
-                    "this board draws in its own font; record {} on it with --update-snapshots",
+                    "this board draws text in its own way; record {} on it with --update-snapshots",
                     path.display()
                 ));
             }
@@ -104,12 +103,15 @@ impl Session {
         let Err(StepFailure::Failed(mut failure)) = result else {
             return result.and_then(|()| tidy(&path));
         };
+        if !is_first {
+            failure.message +=
+                &format!("; an earlier step took {name:?} too, so give this one another name");
+        }
         let (actual, tolerance) = last;
         let diff = actual.marked(&actual.differences(&stored, &tolerance), &tolerance);
         for (extension, screen) in [("actual.png", &actual), ("diff.png", &diff)] {
-            self.ending
-                .warnings
-                .extend(write(&path.with_extension(extension), &marked(screen.to_png())).err());
+            let written = write(&path.with_extension(extension), &self.marked_png(screen));
+            self.ending.warnings.extend(written.err());
         }
         if let [Some(expected), Some(actual), Some(diff)] =
             [stored, actual, diff].map(|screen| self.keep(screen))
@@ -133,10 +135,13 @@ impl Session {
         let clean = self.driver.borrow_mut().clean_screen();
         let fits =
             clean.is_some_and(|it| it.differences(stored, tolerance).len() <= options.pixels);
-        self.ending.warnings.extend(fits.then(|| format!(
-            "{} lacks the traces that the console's redrawing leaves, so a board would fail it; record it again with --update-snapshots",
+        let message = format!(
+            "{} lacks the traces that the console's redrawing leaves, so a board would fail it",
             path.display()
-        )));
+        );
+        self.ending
+            .warnings
+            .extend(fits.then(|| Problem::new(codes::TEST_SNAPSHOT_OLD, message)));
         fits
     }
 
@@ -162,36 +167,46 @@ impl Session {
         })
     }
 
-    fn snapshot_path(&self, name: &str) -> PathBuf {
-        let suite = self
-            .job
-            .suite
-            .file_name()
-            .unwrap_or_default()
-            .to_string_lossy();
-        let stem = suite.trim_end_matches(".lua").trim_end_matches(".test");
-        let look = if self.has_font { ".font" } else { "" };
-        let shot = file_name(name.strip_suffix(".png").unwrap_or(name), '-');
-        let folder = self.job.suite.with_file_name(format!("{stem}.snapshots"));
-        folder
-            .join(file_name(&self.job.test, ' '))
-            .join(format!("{shot}{look}.png"))
+    /// The file for this console's way of drawing text. Where the usual one has characters from
+    /// the built-in font, a board with no font needs one of its own.
+    fn snapshot_path(&self, usual: &Path) -> PathBuf {
+        let has_text = || fs::read(usual).is_ok_and(|png| Mark::BuiltInFont.is_in(&png));
+        if self.has_font {
+            usual.with_extension("font.png")
+        } else if self.on_board() && has_text() {
+            usual.with_extension("boxes.png")
+        } else {
+            usual.to_owned()
+        }
+    }
+
+    fn marked_png(&self, screen: &Screen) -> Vec<u8> {
+        let png = Mark::FrameBuffer.add_to(screen.to_png());
+        match self.has_lent_glyphs {
+            true => Mark::BuiltInFont.add_to(png),
+            false if self.has_font || self.on_board() => png,
+            false => Mark::NeedsNoFont.add_to(png),
+        }
+    }
+
+    fn warn_of_boxes(&mut self, path: &Path) {
+        let is_about_glyphs = |warning: &Problem| warning.is(codes::GLYPH_MISSING);
+        let has_boxes = self.ending.warnings.iter().any(is_about_glyphs);
+        let folder = SnapshotFolder::of(&self.job.suite, &self.job.test);
+        if has_boxes && !self.has_font && !self.job.update_snapshots && folder.holds_only_boxes() {
+            let message = format!(
+                "{} has boxes for the glyphs that the font lacks, so it cannot see that text",
+                path.display()
+            );
+            self.ending
+                .warnings
+                .push(Problem::new(codes::TEST_SNAPSHOT_OLD, message));
+        }
     }
 }
 
-/// Puts [`MARK`] before a PNG's last chunk, which has 12 bytes.
-fn marked(mut png: Vec<u8>) -> Vec<u8> {
-    let (length, checksum) = (MARK.len() as u32 - 4, crc32fast::hash(MARK));
-    let end = png.len() - 12;
-    png.splice(
-        end..end,
-        [&length.to_be_bytes(), MARK, &checksum.to_be_bytes()].concat(),
-    );
-    png
-}
-
-fn write(path: &Path, png: &[u8]) -> Result<(), String> {
-    atomic::write(path, png).map_err(|error| Problem::cannot_write(path, &error).message)
+fn write(path: &Path, png: &[u8]) -> Result<(), Problem> {
+    atomic::write(path, png).map_err(|error| Problem::cannot_write(path, &error))
 }
 
 /// Removes the pictures of an earlier failure.
@@ -200,59 +215,4 @@ fn tidy(snapshot: &Path) -> StepResult {
         let _ = fs::remove_file(snapshot.with_extension(extension));
     }
     Ok(())
-}
-
-/// A name that every file system takes. Where more than `separator` had to change, a checksum
-/// keeps different names apart.
-fn file_name(name: &str, separator: char) -> String {
-    let lower = name.to_lowercase();
-    let words: Vec<&str> = lower
-        .split(|c: char| !c.is_alphanumeric() && c != '_')
-        .filter(|word| !word.is_empty())
-        .collect();
-    let plain: String = words.join("-").chars().take(LONGEST_FILE_NAME).collect();
-    let is_windows_device = matches!(
-        plain.trim_end_matches(|c: char| c.is_ascii_digit()),
-        "con" | "prn" | "aux" | "nul" | "com" | "lpt"
-    );
-    if !plain.is_empty() && !is_windows_device && plain.replace('-', &separator.to_string()) == name
-    {
-        return plain;
-    }
-    format!("{plain}+{:08x}", crc32fast::hash(name.as_bytes()))
-}
-
-#[cfg(test)]
-mod tests {
-    use std::collections::HashSet;
-
-    use super::*;
-
-    #[test]
-    fn file_names_are_safe_and_stay_apart() {
-        assert_eq!(file_name("the count survives", ' '), "the-count-survives");
-        assert_eq!(file_name("翻面 card_1", ' '), "翻面-card_1");
-        let long = "𠀀".repeat(300);
-        let names = [
-            "a b",
-            "a-b",
-            "A b",
-            "a  b",
-            "../a/b",
-            "",
-            "..",
-            "nul",
-            "com1",
-            &long,
-            &long[4..],
-        ];
-        let files: HashSet<String> = names.iter().map(|name| file_name(name, ' ')).collect();
-        assert_eq!(files.len(), names.len());
-        assert!(
-            files
-                .iter()
-                .all(|file| !file.contains(['/', '.']) && file.len() < 240)
-        );
-        assert!(!files.contains("nul") && !files.contains("com1"));
-    }
 }

@@ -18,9 +18,10 @@ use cartbench_support::{Kind, Problem, Result};
 
 use self::remote::RunnersBoard;
 use crate::emulator::Emulator;
+use crate::explorer::Explorer;
 use crate::messages::{Channel, Ending, FromWorker, TestJob, ToWorker};
 use crate::script::Script;
-use crate::session::Session;
+use crate::session::{Session, SnapshotFolder};
 
 /// Is the worker that [`Settings::worker`](crate::Settings::worker) starts, given its standard
 /// input and output.
@@ -41,10 +42,12 @@ pub fn serve_worker(
         orphaned();
     });
     let channel = Rc::new(Channel::new(messages, output));
-    let mut loaded = Loaded::default();
+    let (mut loaded, mut explorer) = (Loaded::default(), None);
     while let Some(message) = channel.receive() {
         match message {
-            ToWorker::List(suite) => channel.send(&FromWorker::Listed(Script::list(&suite))),
+            ToWorker::List(suite, scripts) => {
+                channel.send(&FromWorker::Listed(Script::list(&suite, &scripts)));
+            }
             ToWorker::Run(job) => {
                 let ending = loaded.run(&job, &channel).unwrap_or_else(Ending::faulty);
                 if ending.failure.is_some() {
@@ -53,7 +56,14 @@ pub fn serve_worker(
                 }
                 channel.send(&FromWorker::Done(Box::new(ending)));
             }
-            ToWorker::Answer(_) => {}
+            ToWorker::Explore(job, suites) => {
+                let made = Explorer::new(*job, &suites).map(|made| explorer.insert(made));
+                channel.send(&FromWorker::Ready(made.map(|it| it.invariant_count())));
+            }
+            other => {
+                let answer = explorer.as_mut().and_then(|it| it.serve(other));
+                answer.iter().for_each(|answer| channel.send(answer));
+            }
         }
     }
 }
@@ -98,19 +108,21 @@ impl Loaded {
         self.script
             .take_if(|(_, (script, _))| !script.holds(&job.test));
         let (script, looks) = match cached(&mut self.script, &job.suite, |path| {
-            Script::load(path, Some(&job.test)).map(|script| (script, may_look(path)))
+            Script::load(path, &job.scripts, Some(&job.test)).map(|script| (script, may_look(path)))
         }) {
             Ok(loaded) => loaded,
             Err(message) => return Ok(Ending::failed(message)),
         };
         let run = |driver| {
-            let session = Session::new(driver, Rc::clone(channel), job.clone());
+            let session = Session::new(driver, Some(Rc::clone(channel)), job.clone());
             script
                 .run(&job.test, session)
                 .unwrap_or_else(Ending::failed)
         };
         if job.on_board {
-            return Ok(run(Rc::new(RefCell::new(RunnersBoard(Rc::clone(channel))))));
+            return Ok(run(Rc::new(RefCell::new(RunnersBoard::new(Rc::clone(
+                channel,
+            ))))));
         }
         let cart = cached(&mut self.cart, &job.cart, Cart::open)
             .map_err(|error| Problem::from(error).with_kind(Kind::Usage))?;
@@ -119,6 +131,8 @@ impl Loaded {
             let with_font = |font: &Path| setup.use_font(font, false).map(|()| setup.clone());
             setup = cached(&mut self.setup, font, with_font)?.clone();
         }
+        let snapshots = SnapshotFolder::of(&job.suite, &job.test);
+        setup.has_built_in_font = job.update_snapshots || !snapshots.holds_only_boxes();
         setup.options.seed = job.seed;
         setup.options.reduced_printf = job.stock;
         setup.options.console_speed = job.console_speed;

@@ -2,20 +2,31 @@
 
 use std::rc::Rc;
 
+use cartbench_emulator::{Console, Options};
 use serde::de::DeserializeOwned;
 
 use crate::driver::{ConsoleOutput, Driver, DriverResult, Memory, Saved, Saves};
+use crate::emulator::clip_text;
 use crate::error::interrupted;
 use crate::messages::{Call, Channel, FromWorker, ToWorker};
 use crate::scene::{Point, Scene};
 use crate::screen::Screen;
 
-pub(super) struct RunnersBoard(pub Rc<Channel>);
+pub(super) struct RunnersBoard {
+    channel: Rc<Channel>,
+    /// Lays text out as the board does, which is known only while that has no font of its own.
+    ruler: Option<Console>,
+}
 
 impl RunnersBoard {
+    pub fn new(channel: Rc<Channel>) -> Self {
+        let ruler = Some(Console::when_free(None, Options::default()));
+        Self { channel, ruler }
+    }
+
     fn call<T: DeserializeOwned>(&self, call: Call) -> DriverResult<T> {
-        self.0.send(&FromWorker::Call(call));
-        match self.0.receive() {
+        self.channel.send(&FromWorker::Call(call));
+        match self.channel.receive() {
             Some(ToWorker::Answer(value)) => {
                 serde_json::from_value(value).expect("the runner is this same program")
             }
@@ -54,7 +65,11 @@ impl Driver for RunnersBoard {
     }
 
     fn scene(&mut self) -> DriverResult<Scene> {
-        self.call(Call::Scene)
+        let mut scene = self.call(Call::Scene)?;
+        self.ruler
+            .iter()
+            .for_each(|ruler| clip_text(&mut scene, ruler));
+        Ok(scene)
     }
 
     fn screen(&mut self) -> DriverResult<Screen> {
@@ -70,6 +85,8 @@ impl Driver for RunnersBoard {
     }
 
     fn take_output(&mut self) -> ConsoleOutput {
-        self.call(Call::ConsoleOutput).unwrap_or_default()
+        let output: ConsoleOutput = self.call(Call::ConsoleOutput).unwrap_or_default();
+        self.ruler.take_if(|_| output.has_font);
+        output
     }
 }

@@ -92,7 +92,7 @@ pub struct Args {
     #[arg(long, value_name = "N", help_heading = "Running")]
     pub seed: Option<u64>,
 
-    /// A .qfnt pack or a TTF for the emulator, in place of the built-in font
+    /// A .qfnt pack or a TTF for the emulator or --sim [default: build.font in pack.json]
     #[arg(long, value_name = "FILE", help_heading = "Running")]
     pub font: Option<PathBuf>,
 
@@ -124,6 +124,10 @@ pub struct Args {
     /// Exit with 1 if a test is skipped
     #[arg(long, help_heading = "Reports")]
     pub deny_skips: bool,
+
+    /// Exit with 1 if there is any warning
+    #[arg(long, help_heading = "Reports")]
+    pub deny_warnings: bool,
 
     /// Print nothing for tests that pass
     #[arg(long, short, help_heading = "Reports")]

@@ -1,5 +1,7 @@
 //! The boards that the flags name, and a labgrid place for as long as the command runs.
 
+use std::path::Path;
+
 use cartbench_flasher::Target;
 use cartbench_hil::{Board, LabPlace};
 use cartbench_support::{Problem, codes};
@@ -27,7 +29,7 @@ impl Boards {
         let for_emulator = [
             ("--coverage", args.coverage.is_some()),
             ("--seed", args.seed.is_some()),
-            ("--font", args.font.is_some()),
+            ("--font", args.font.is_some() && has_real_board),
             ("--stock", args.stock && has_real_board),
             ("--console-speed", args.console_speed && has_real_board),
         ];
@@ -49,7 +51,12 @@ impl Boards {
     }
 
     /// The boards for one run; none for the emulator.
-    pub fn take_up(&mut self, args: &Args, output: Output) -> Result<Vec<Board>, Problem> {
+    pub fn take_up(
+        &mut self,
+        args: &Args,
+        font: Option<&Path>,
+        output: Output,
+    ) -> Result<Vec<Board>, Problem> {
         if let Some(tags) = args.labgrid.as_ref().filter(|_| self.place.is_none()) {
             output.note(format_args!("Reserving a labgrid place with {tags}"));
             let place = LabPlace::acquire(tags, args.wait, &interrupt::cancel())?;
@@ -68,7 +75,10 @@ impl Boards {
         let board = |mut target: Target| {
             target.firmware = args.firmware.clone().or(target.firmware);
             match target.sim {
-                Some(_) => Board::attached_by(target, move |target| sim::start(target, &switches)),
+                Some(_) => {
+                    let font = font.map(Path::to_owned);
+                    Board::attached_by(target, move |target| sim::start(target, &switches, font))
+                }
                 None => Board::new(target),
             }
         };

@@ -12,7 +12,8 @@ use std::sync::Arc;
 
 use cartbench_hil::{self as hil, Plan, Report, Settings, Subject, Suite};
 use cartbench_input::{self as input, Watched, Watcher};
-use cartbench_support::{Kind, Problem};
+use cartbench_support::atomic::folder_of;
+use cartbench_support::{Kind, Problem, codes};
 
 pub use self::args::Args;
 use self::boards::Boards;
@@ -23,7 +24,10 @@ use crate::{interrupt, play};
 
 pub fn run(mut args: Args, output: Output) -> Outcome {
     if args.worker {
-        hil::serve_worker(io::stdin(), io::stdout(), || std::process::exit(0));
+        // The runner's messages come in there, and a program that a test starts must not read them.
+        let input = cartbench_support::take_stdin()
+            .map_err(|error| Problem::cannot_read(Path::new("stdin"), &error))?;
+        hil::serve_worker(input, io::stdout(), || std::process::exit(0));
         return Ok(Exit::Done);
     }
     if let Some(card) = &args.serve_board {
@@ -48,21 +52,36 @@ fn run_once(args: &Args, boards: &mut Boards, output: Output) -> Outcome {
     if !args.list {
         args.remove_old_junit();
     }
-    let plan = Plan::new(suites(args, output)?, settings(args)?, &cancel)?;
+    let mut terminal = Terminal::new(output, args.quiet);
+    let suites = suites(args, &mut terminal)?;
+    let font = suites
+        .first()
+        .and_then(|(_, font)| args.font.clone().or(font.clone()));
+    let suites = suites
+        .into_iter()
+        .map(|(suite, font)| suite.with_font(font));
+    let plan = Plan::new(suites.collect(), settings(args)?, &cancel)?;
+    plan.warnings()
+        .iter()
+        .for_each(|it| terminal.warn(it.clone()));
     if args.list {
         show::list(&plan, output);
         return Ok(Exit::Done);
     }
-    let mut terminal = Terminal::new(output, args.quiet);
-    let report = plan.run(boards.take_up(args, output)?, &cancel, |event| {
-        terminal.event(event)
-    });
-    conclude(&report?, args, output)
+    let report = plan.run(
+        boards.take_up(args, font.as_deref(), output)?,
+        &cancel,
+        |event| terminal.event(event),
+    );
+    conclude(&report?, args, &terminal, output)
 }
 
 fn watch(args: &Args, boards: &mut Boards, output: Output) -> Outcome {
     let (paths, cart) = (args.suites.clone(), args.cart.clone());
-    let mut watcher = Watcher::new(move || watched(&paths, cart.as_deref()));
+    let outputs = [&args.junit, &args.html, &args.coverage, &args.report];
+    let outputs: Vec<_> = outputs.into_iter().flatten().cloned().collect();
+    let list = move || watched(&paths, cart.as_deref()).without(&outputs, &paths[0]);
+    let mut watcher = Watcher::new(list);
     loop {
         match run_once(args, boards, output) {
             Ok(Exit::Interrupted) => return Ok(Exit::Interrupted),
@@ -78,7 +97,9 @@ fn watch(args: &Args, boards: &mut Boards, output: Output) -> Outcome {
 }
 
 fn watched(paths: &[PathBuf], cart: Option<&Path>) -> Watched {
-    let suites = hil::find_suites(paths).unwrap_or_default();
+    let hil::Found {
+        suites, helpers, ..
+    } = hil::search_suites(paths).unwrap_or_default();
     let mut carts: Vec<PathBuf> = match cart {
         Some(cart) => vec![cart.to_owned()],
         None => suites
@@ -95,21 +116,13 @@ fn watched(paths: &[PathBuf], cart: Option<&Path>) -> Watched {
         watched.files.extend(inputs.files);
         watched.folders.extend(inputs.folders);
     }
-    let mut folders: Vec<&Path> = suites
-        .iter()
-        .map(|suite| cartbench_support::atomic::folder_of(suite))
-        .collect();
-    folders.dedup();
-    // Suites, and the helpers beside them that they may `require`.
-    let beside = folders
-        .into_iter()
-        .flat_map(std::fs::read_dir)
-        .flatten()
-        .flatten()
-        .map(|entry| entry.path());
+    // A suite that is named by itself may `require` whatever lies in and below its folder.
+    let named = paths.iter().filter(|path| path.is_file());
+    let around: Vec<PathBuf> = named.map(|path| folder_of(path).to_owned()).collect();
+    let around = hil::search_suites(&around).unwrap_or_default().helpers;
     watched
         .files
-        .extend(beside.filter(|path| input::has_extension(path, "lua")));
+        .extend(suites.into_iter().chain(helpers).chain(around));
     watched
 }
 
@@ -122,27 +135,29 @@ fn merge(args: &Args, output: Output) -> Outcome {
         terminal
             .result(&result.map_err(|error| Problem::cannot_read(&std::env::temp_dir(), &error))?);
     }
-    conclude(&report, args, output)
+    conclude(&report, args, &terminal, output)
 }
 
-/// Packs each cart once, however many suites test it.
-fn suites(args: &Args, output: Output) -> Result<Vec<Suite>, Problem> {
-    let mut subjects: HashMap<PathBuf, Arc<Subject>> = HashMap::new();
-    let mut suites = Vec::new();
-    for suite in hil::find_suites(&args.suites)? {
+/// Packs each cart once, however many suites test it. Each comes with its project's font.
+fn suites(args: &Args, terminal: &mut Terminal) -> Result<Vec<(Suite, Option<PathBuf>)>, Problem> {
+    let mut subjects: HashMap<PathBuf, (Arc<Subject>, Option<PathBuf>)> = HashMap::new();
+    let (mut suites, found) = (Vec::new(), hil::search_suites(&args.suites)?);
+    found.warnings.into_iter().for_each(|it| terminal.warn(it));
+    for suite in found.suites {
         let path = args
             .cart
             .clone()
             .map_or_else(|| hil::find_cart(&suite), Ok)?;
         if !subjects.contains_key(&path) {
             let (cart, warnings) = input::load_runnable(&path, None)?;
-            output.warnings(warnings);
-            subjects.insert(
-                path.clone(),
-                Subject::new(&path, cart, input::watched(&path).files),
-            );
+            warnings.into_iter().for_each(|it| terminal.warn(it.into()));
+            let font = input::font_of(&path).filter(|_| args.font.is_none());
+            play::font(font.as_deref())?;
+            let subject = Subject::new(&path, cart, input::watched(&path).files);
+            subjects.insert(path.clone(), (subject, font));
         }
-        suites.push(Suite::new(suite, Arc::clone(&subjects[&path])));
+        let (subject, font) = subjects[&path].clone();
+        suites.push((Suite::new(suite, subject), font));
     }
     Ok(suites)
 }
@@ -173,7 +188,7 @@ fn settings(args: &Args) -> Result<Settings, Problem> {
 }
 
 /// Writes every report that can be written, and ends with the summary.
-fn conclude(report: &Report, args: &Args, output: Output) -> Outcome {
+fn conclude(report: &Report, args: &Args, terminal: &Terminal, output: Output) -> Outcome {
     type Writer = fn(&Report, &Path) -> hil::Result<()>;
     let page = args
         .html
@@ -194,6 +209,13 @@ fn conclude(report: &Report, args: &Args, output: Output) -> Outcome {
         Some(error) => Problem::from(error.clone()).kind.into(),
         None if !summary.ok => Exit::Wrong,
         None if args.deny_flaky && summary.flaky > 0 || args.deny_skips && summary.skipped > 0 => {
+            Exit::Wrong
+        }
+        None if args.deny_warnings && terminal.has_warned => {
+            output.error(Problem::new(
+                codes::WARNINGS_DENIED,
+                "the run gave warnings",
+            ));
             Exit::Wrong
         }
         None => Exit::Done,

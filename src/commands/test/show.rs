@@ -15,6 +15,7 @@ pub struct Terminal {
     quiet: bool,
     /// A fault that stops many tests is explained once.
     last_fault: Option<String>,
+    pub has_warned: bool,
 }
 
 impl Terminal {
@@ -23,7 +24,13 @@ impl Terminal {
             output,
             quiet,
             last_fault: None,
+            has_warned: false,
         }
+    }
+
+    pub fn warn(&mut self, warning: Problem) {
+        self.has_warned = true;
+        self.output.warning(warning);
     }
 
     pub fn event(&mut self, event: &Event) {
@@ -66,14 +73,14 @@ impl Terminal {
                 self.last_fault = Some(error.message.clone());
             }
             Event::Warning { board, error } => {
-                output.warning(Problem::from(error.clone()).about(board));
+                self.warn(Problem::from(error.clone()).about(board));
                 output.json(&json!({ "event": "warning", "board": board, "error": error }));
             }
             Event::AboutCart { cart, problem } => {
                 let about = problem.clone().about(cart);
                 match problem.is(codes::NUMBER_TEXT) {
                     true => output.advice(&about),
-                    false => output.warning(about),
+                    false => self.warn(about),
                 }
                 output
                     .json(&json!({ "event": "note", "cart": cart, "note": problem_json(problem) }));
@@ -85,6 +92,7 @@ impl Terminal {
 
     pub fn result(&mut self, result: &TestResult) {
         self.output.json(&result.record());
+        self.has_warned |= result.attempts.iter().any(|it| !it.warnings.is_empty());
         if self.output.is_json() || self.quiet && result.outcome == Outcome::Passed {
             return;
         }

@@ -36,7 +36,11 @@ impl Drop for Running {
     }
 }
 
-pub fn start(mut target: Target, switches: &[(&str, bool)]) -> cartbench_hil::Result<Attachment> {
+pub fn start(
+    mut target: Target,
+    switches: &[(&str, bool)],
+    font: Option<PathBuf>,
+) -> cartbench_hil::Result<Attachment> {
     let card = target.sim.clone().unwrap_or_default();
     let is_blank = is_blank(&card);
     let mut command = Command::new(play::this_program()?);
@@ -48,6 +52,9 @@ pub fn start(mut target: Target, switches: &[(&str, bool)]) -> cartbench_hil::Re
                 .iter()
                 .filter_map(|&(flag, is_on)| is_on.then_some(flag)),
         );
+    if let Some(font) = font {
+        command.arg("--font").arg(Path::new(".").join(font));
+    }
     if let Some(Place::Raw {
         partition, offset, ..
     }) = &target.place
@@ -100,6 +107,7 @@ pub fn serve(card: &Path, args: &Args) -> Outcome {
             target::virtual_board(card.strip_prefix(".").unwrap_or(card), place.as_ref())?;
         options.reduced_printf = args.stock;
         options.console_speed = args.console_speed;
+        options.font = play::font(args.font.as_deref())?;
         options.auto_launch = !HAS_PROBE;
         let board = VirtualBoard::start(options)?;
         let mut firmware = tempfile::NamedTempFile::with_suffix(".elf").map_err(not_started)?;

@@ -404,6 +404,9 @@ codes! {
         STORAGE_COMMIT_LOST = "storage-commit-lost", Wrong,
             "A commit was the second of its frame, was in `final`, or was followed by an error",
             "commit once, after a frame's last change, in a callback other than final";
+        STORAGE_UNCOMMITTED = "storage-uncommitted", Wrong,
+            "A cart changed its saves, and ended without committing them",
+            "call storage.commit after the change; one in final comes too late";
         STORAGE_NUMERIC_STRING = "storage-numeric-string", Wrong,
             "A string such as \"007\" was stored as a float",
             "store it with a prefix that is no part of a number, or store a number";
@@ -431,6 +434,9 @@ codes! {
         GLYPH_MISSING = "glyph-missing", Wrong,
             "The font lacks a character",
             "use other characters, or pass the board's font with --font";
+        TEXT_CLIPPED = "text-clipped", Wrong,
+            "Part of a label's or a button's text lies outside it, so nobody sees that part",
+            "make its rect larger, or the text shorter; a line is 22 pixels high";
         TOO_MANY_WARNINGS = "too-many-warnings", Wrong,
             "Warnings after the first 200 are left out",
             "correct the earlier ones, and run again";
@@ -490,7 +496,7 @@ codes! {
             "The emulator stopped answering, so recordings were not written",
             "look for a call that never returns, such as a pattern match on a long string";
         WINDOW_NO_CHINESE_FONT = "window-no-chinese-font", Wrong,
-            "No installed font has Chinese",
+            "No installed font has Chinese. The font is now built in, so this is no longer given",
             "install a font such as Noto Sans CJK, or pass --font FILE";
         WINDOW_NO_PLAY = "window-no-play", Usage,
             "A test was asked for before the cart had run",
@@ -843,6 +849,24 @@ codes! {
         TEST_REPORT_OVER_INPUT = "test-report-over-input", Usage,
             "A report would replace a suite, a cart or a file to merge",
             "name another file for the report";
+        TEST_SNAPSHOT_OLD = "test-snapshot-old", Wrong,
+            "A snapshot passes, but was recorded in a way that misses something",
+            "record it again with --update-snapshots";
+        TEST_SNAPSHOT_OBSOLETE = "test-snapshot-obsolete", Wrong,
+            "No test or step uses a snapshot",
+            "delete it, or rename it after the test or step that has taken its place";
+        TEST_PASSED_OVER = "test-passed-over", Wrong,
+            "A file that looks like a suite adds no test to the run",
+            "name it *.test.lua, keep it out of hidden folders, and declare a test in it";
+        TEST_ONLY = "test-only", Wrong,
+            "Some tests are marked `only`, so the others did not run",
+            "remove `only = true` when you are done with them";
+        EXPLORE_LEAK = "explore-leak", Wrong,
+            "The Lua heap grows for as long as some actions are repeated",
+            "look for a table that they add to and that nothing empties";
+        EXPLORE_INVARIANT = "explore-invariant", Wrong,
+            "A play breaks an invariant that a suite states",
+            "mend the cart, or the invariant if it asks too much";
         TEST_MERGE = "test-merge", Usage,
             "The files to merge are not the whole shards of one run",
             "give one whole --report or --json file for each shard of the same run";

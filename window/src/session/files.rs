@@ -44,7 +44,7 @@ fn report(handle: &SessionHandle, path: &Path, written: io::Result<()>) {
 impl Files {
     pub fn new(launch: &Launch, handle: SessionHandle) -> Self {
         let mut settings = Settings::new(launch.worker.clone());
-        settings.seed = launch.setup.options.seed;
+        settings.font = cartbench_input::font_of(&launch.source.path);
         Self {
             handle,
             out: launch.out.clone(),
@@ -127,7 +127,8 @@ impl Files {
     }
 
     pub fn save_test(&mut self, run: &mut Run) {
-        let (_, path) = self.unused(self.source.project().or(self.out.as_deref()), "test.lua");
+        let tests = self.source.project().map(|project| project.join("tests"));
+        let (_, path) = self.unused(tests.as_deref().or(self.out.as_deref()), "test.lua");
         self.write_test(run, path);
     }
 
@@ -147,12 +148,7 @@ impl Files {
             match test.save(&path, &cart, &settings) {
                 Ok(()) => handle.tell(
                     Activity::Saved(&path),
-                    &source.describe_passing(
-                        &path,
-                        settings.seed,
-                        settings.stock,
-                        settings.console_speed,
-                    ),
+                    &source.describe_passing(&path, settings.stock, settings.console_speed),
                 ),
                 Err(problem) => handle.complain(&problem),
             }

@@ -29,7 +29,7 @@ pub use self::handle::SessionHandle;
 use self::publish::Publisher;
 pub use self::source::Loaded;
 use self::source::Watch;
-use crate::view::{Command, Level, ProblemRow, Touch};
+use crate::view::{Command, Level, Touch};
 use crate::{Activity, Launch};
 
 /// From a launch until the cart's first frame has been drawn.
@@ -42,8 +42,6 @@ pub struct Prepared {
     pub launch: Launch,
     pub loaded: Result<Loaded>,
     pub watcher: Option<Watcher>,
-    /// Diagnostics that outlast every cart.
-    pub standing: Vec<ProblemRow>,
 }
 
 /// From switching the console on to switching it off. A recording spans exactly one, which is
@@ -93,7 +91,7 @@ impl Session {
         let follow = |watcher| Watch::start(watcher, launch.source.clone(), handle.clone());
         let mut session = Self {
             watch: prepared.watcher.map(follow),
-            publisher: Publisher::new(handle.clone(), prepared.standing),
+            publisher: Publisher::new(handle.clone()),
             files: Files::new(&launch, handle.clone()),
             launch,
             cart: None,

@@ -27,7 +27,6 @@ const IDLE_INTERVAL: Duration = Duration::from_secs(1);
 
 pub struct Publisher {
     handle: SessionHandle,
-    standing: Vec<ProblemRow>,
     picture: Arc<Screenshot>,
     /// The console's form of `picture`, and its version.
     frame: (Vec<u8>, Option<u64>),
@@ -39,11 +38,9 @@ pub struct Publisher {
 }
 
 impl Publisher {
-    pub fn new(handle: SessionHandle, standing: Vec<ProblemRow>) -> Self {
-        handle.view().problems.clone_from(&standing);
+    pub fn new(handle: SessionHandle) -> Self {
         Self {
             handle,
-            standing,
             picture: Arc::default(),
             frame: (Vec::new(), None),
             instructions: 0,
@@ -78,7 +75,7 @@ impl Publisher {
     pub fn begin_run(&mut self) {
         (self.frame.1, self.instructions) = (None, 0);
         let mut view = self.handle.view();
-        view.problems.clone_from(&self.standing);
+        view.problems.clear();
         view.samples.clear();
         view.slowness.clear();
     }

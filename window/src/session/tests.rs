@@ -38,7 +38,7 @@ fn start(main_lua: &str) -> (tempfile::TempDir, Session) {
         ..Launch::default()
     };
     fs::create_dir(folder.path().join("out")).unwrap();
-    let prepared = crate::prepare(launch, None, &Nobody).unwrap();
+    let prepared = crate::prepare(launch).unwrap();
     (
         folder,
         Session::new(prepared, SessionHandle::new(Arc::new(Nobody)).0),

@@ -19,7 +19,6 @@ use eframe::egui::{self, CentralPanel, Key, Margin, Modifiers, Panel, Ui, Viewpo
 
 use self::actions::Effect;
 use self::dialogs::Dialog;
-use super::fonts::SystemFont;
 use super::session::SessionHandle;
 use super::view::{Command, View};
 
@@ -57,17 +56,15 @@ struct Panels {
 }
 
 impl App {
-    pub fn new(context: &egui::Context, session: SessionHandle, font: Option<&SystemFont>) -> Self {
+    pub fn new(context: &egui::Context, session: SessionHandle) -> Self {
         theme::install(context);
-        if let Some(font) = font {
-            let mut fonts = egui::FontDefinitions::default();
-            let data = egui::FontData::from_blob(font.bytes.clone(), font.index);
-            fonts.font_data.insert("Chinese".into(), Arc::new(data));
-            for family in fonts.families.values_mut() {
-                family.push("Chinese".into());
-            }
-            context.set_fonts(fonts);
+        let mut fonts = egui::FontDefinitions::default();
+        let data = egui::FontData::from_static(cartbench_emulator::BUILT_IN_FONT);
+        fonts.font_data.insert("Chinese".into(), Arc::new(data));
+        for family in fonts.families.values_mut() {
+            family.push("Chinese".into());
         }
+        context.set_fonts(fonts);
         Self {
             session,
             pacer: pacing::Pacer::default(),
