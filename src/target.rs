@@ -135,6 +135,25 @@ impl TargetArgs {
     }
 }
 
+/// Gives `target` the firmware that a flag names. A virtual board has only its own, but checks it.
+pub fn set_firmware(
+    target: &mut Target,
+    given: Option<&Path>,
+    output: Output,
+) -> Result<(), Problem> {
+    target.firmware = given.map(Path::to_owned).or(target.firmware.take());
+    if target.sim.is_some() {
+        target.check_firmware()?;
+        if let Some(file) = target.firmware.take() {
+            output.note(format_args!(
+                "{} has the variables that launch a cart. The virtual board runs none of its code.",
+                file.display()
+            ));
+        }
+    }
+    Ok(())
+}
+
 pub fn firmware_without_probe() -> Problem {
     let message = "--firmware is used through a probe, and there is none";
     Problem::new(codes::TEST_FIRMWARE_WITHOUT_PROBE, message)

@@ -5,13 +5,13 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use cartbench_protocol::line::START_BAUD;
-use cartbench_protocol::{first_stage, image, mailbox};
+use cartbench_protocol::{first_stage, image, mailbox, screen};
 
 use crate::console::Mirror;
-use crate::memory::Memory;
+use crate::memory::{FLASH, Memory};
 use crate::swd::{self, BusFault, Registers};
 use crate::uart::Lane;
-use crate::{Action, Boot, Direction, Options};
+use crate::{Action, Boot, Direction, Options, screen_routine};
 
 /// The longest that a thread sleeps without a look at the state.
 pub const NAP: Duration = Duration::from_millis(50);
@@ -42,6 +42,8 @@ pub struct State {
     /// Present while the console runs.
     pub mirror: Option<Mirror>,
     pub halted: bool,
+    /// The console stands still, while its core runs the screen routine.
+    pub is_borrowed: bool,
     pub powered: bool,
     pub boot0: bool,
     pub dtr: bool,
@@ -59,7 +61,7 @@ pub struct State {
 
 impl State {
     pub fn start(&mut self, program: Program) {
-        (self.next, self.halted) = (Some(program), false);
+        (self.next, self.halted, self.is_borrowed) = (Some(program), false, false);
         self.interrupt.store(true, Ordering::SeqCst);
         self.touches.clear();
     }
@@ -127,6 +129,7 @@ impl Chip {
             interrupt: Arc::default(),
             mirror: None,
             halted: false,
+            is_borrowed: false,
             powered: false,
             boot0: false,
             dtr: true,
@@ -245,6 +248,11 @@ impl swd::Chip for DebugAccess {
         } else if let Some(mirror) = &mut state.mirror {
             mirror.note_write(address, data);
         }
+        let is_asked = state.is_borrowed && address == screen::COMMAND;
+        drop(state);
+        if is_asked && !self.0.options.link_faults.has_no_routine {
+            screen_routine::answer(&self.0);
+        }
         Ok(())
     }
 
@@ -269,8 +277,11 @@ impl swd::Chip for DebugAccess {
 
     fn resume(&mut self, registers: &Registers) {
         self.0.change(|state| {
-            state.halted = false;
-            if registers.pc_written && state.powered {
+            let was_borrowed = std::mem::take(&mut state.is_borrowed);
+            state.is_borrowed = screen_routine::starts_at(state, registers.pc);
+            state.halted = state.is_borrowed;
+            let goes_on = state.is_borrowed || was_borrowed && FLASH.contains(&registers.pc);
+            if registers.pc_written && state.powered && !goes_on {
                 // The stub is no larger than the 64 KiB that its address is aligned to.
                 state.jump(registers.pc & !0xFFFF);
             }

@@ -50,6 +50,10 @@ pub const FAULTS: &[(&str, &str)] = &[
         "The debug port is silent until a probe attaches under reset",
     ),
     (
+        "no-routine",
+        "The routine that reads the screen through a probe never answers",
+    ),
+    (
         "drops-lines",
         "Each change of rate or parity releases DTR and RTS (--uart rfc2217)",
     ),
@@ -165,6 +169,7 @@ fn apply(name: &str, value: Option<&str>, options: &mut Options) -> Result<(), S
         "needs-dtr" => link.needs_dtr = true,
         "ignore-modem" => link.ignores_modem_requests = true,
         "reset-held-high" => link.holds_reset_high = true,
+        "no-routine" => link.has_no_routine = true,
         "sleeps" => link.sleeps = true,
         "drops-lines" => link.drops_lines = true,
         "hang" => link.hang_after = Some(size()?),

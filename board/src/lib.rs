@@ -26,6 +26,7 @@ mod memory;
 mod options;
 mod programs;
 pub mod rom;
+mod screen_routine;
 pub mod swd;
 mod uart;
 

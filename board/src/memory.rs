@@ -14,7 +14,7 @@ const D3_SRAM: Range<u32> = 0x3800_0000..0x3801_0000;
 const WRITABLE: [Range<u32>; 7] = [AXI_SRAM, SDRAM, DTCM, LTDC, ITCM, D2_SRAM, D3_SRAM];
 
 /// No firmware image is modelled, so the flash reads as erased.
-const FLASH: Range<u32> = 0x0800_0000..0x0820_0000;
+pub const FLASH: Range<u32> = 0x0800_0000..0x0820_0000;
 const UNIQUE_ID: Range<u32> = UNIQUE_ID_ADDRESS..UNIQUE_ID_ADDRESS + 12;
 
 pub struct Memory {

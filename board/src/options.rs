@@ -139,6 +139,8 @@ pub struct LinkFaults {
     pub holds_reset_high: bool,
     /// The debug port is silent until a probe attaches under reset.
     pub sleeps: bool,
+    /// The screen routine starts, and never answers.
+    pub has_no_routine: bool,
     /// Each change of rate or parity releases DTR and RTS, as on Windows.
     pub drops_lines: bool,
     /// The board's transmitter fails for good once it has sent this many bytes.

@@ -1,6 +1,7 @@
 -- Runs ahead of a cart on a board. It tracks the cart's widgets and saves, takes commands that a
--- probe writes into a string, and answers by `print`. It turns no number into text, since boards
--- may do that wrongly, and it uses none of the cart's timers or log allowance.
+-- probe writes into a string, and answers by `print`. It keeps its last answer, for the probe to find
+-- if that is lost. It turns no number into text, since boards may do that wrongly, and it uses none
+-- of the cart's timers or log allowance.
 
 ---@type string, boolean, boolean
 local STAMP, HAS_MAILBOX, HAS_STORAGE = "SETTINGS", true, true
@@ -16,7 +17,7 @@ local ui, assets, storage, system = ui, assets, storage, system
 local crc32, now_ms = crc.crc32, timer.now_ms
 
 local BELL, BODY, BODY_SIZE = 13, 17, 4224
-local AFTER_TAP_MS, REPEAT_MS, LONGEST_FRAME_MS = 30, 200, 100
+local AFTER_TAP_MS, DRAWN_MS, REPEAT_MS, LONGEST_FRAME_MS = 30, 20, 200, 100
 local NUMBERS_PRINT = tostring(1234567) == "1234567" and 1 or 0
 -- Tells this launch's mailbox and replies from those of earlier launches.
 local NONCE = pack("<I4", (random.integer(0, 0xFFFFFFFF) or 0) ~ now_ms())
@@ -300,8 +301,8 @@ local function report(id, result)
 end
 
 local bell, command_id, result, due, answer = 0, 0, "", nil, nil
----@type boolean, boolean?, integer
-local held, seeded, announced = true, false, 0
+---@type boolean, boolean, boolean?, integer
+local held, paused, seeded, announced = true, false, false, 0
 ---@type Tracked?, integer, table[]
 local pressed, lift_at, inputs = nil, 0, {}
 
@@ -326,7 +327,8 @@ local COMMANDS = {
     local format = letter == "i" and "<i4" or letter == "d" and "<d"
     storage.set(key, format and unpack(format, bytes, at) or letter == "s" and sub(bytes, at) or letter == "t")
   end,
-  go = function() held = false end,
+  go = function() held, paused = false, false end,
+  pause = function() paused, due = true, nil end,
   wait = function(bytes) due = now_ms() + unpack("<I4", bytes) end,
   tap = function(bytes)
     local key, hold = unpack("<I4I4", bytes)
@@ -378,6 +380,20 @@ local function serve()
   end
 end
 
+---Serves, and holds every callback back while the screen is read. The console shows a frame before
+---all of it is drawn, so the answer waits until there is nothing left to draw.
+local function attend()
+  serve()
+  if paused then
+    due = now_ms() + DRAWN_MS
+    repeat yield() until now_ms() >= due
+    while paused do
+      yield()
+      serve()
+    end
+  end
+end
+
 ---------------------------------------------------------------------------------------------------
 -- Callbacks
 
@@ -391,7 +407,7 @@ local is_catching_up, init_at = true, 0
 rawset(coroutine, "yield", function(...)
   if running() == callback_thread then
     is_catching_up = is_catching_up and now_ms() - init_at < LONGEST_FRAME_MS
-    serve()
+    attend()
   end
   return yield(...)
 end)
@@ -453,7 +469,7 @@ return function()
       cart.late_update(self, dt)
     end
     is_catching_up = false
-    serve()
+    attend()
   end
 
   for _, name in next, { "init", "on_input", "fixed_update", "update", "late_update" } do

@@ -10,6 +10,7 @@ use cartbench_emulator::{
 use cartbench_support::Problem;
 use cartbench_support::console::FRAME_MS;
 
+use crate::audience::Audience;
 use crate::driver::{
     AFTER_TAP_MS, ConsoleOutput, Driver, DriverResult, LAUNCH_MS, Memory, OutputParser, Saved,
     Saves, Stop,
@@ -35,6 +36,7 @@ pub(crate) struct Emulator {
     listener: OutputParser,
     last_fault: String,
     notes: Vec<Problem>,
+    pub audience: Option<Audience>,
 }
 
 impl Emulator {
@@ -50,6 +52,7 @@ impl Emulator {
             listener: OutputParser::default(),
             last_fault: String::new(),
             notes: Vec::new(),
+            audience: None,
         }
     }
 
@@ -159,9 +162,16 @@ impl Driver for Emulator {
     }
 
     fn advance(&mut self, mut ms: u32) -> DriverResult {
+        let longest = self
+            .audience
+            .as_ref()
+            .map_or(SLICE_MS, |_| Audience::slice_ms(ms));
         loop {
-            let slice = ms.min(SLICE_MS);
+            let slice = ms.min(longest);
             self.player.apply(&Step::Wait(slice.into()));
+            if let Some(audience) = &mut self.audience {
+                audience.follow(&mut self.player, slice);
+            }
             self.collect()?;
             ms -= slice;
             if ms == 0 {
@@ -192,6 +202,12 @@ impl Driver for Emulator {
         }
         self.player
             .apply(&at.map_or(Step::Release, |at| Step::Press(at.x as i32, at.y as i32)));
+        if let Some(audience) = &mut self.audience {
+            audience.finger = at;
+            if !was_down {
+                audience.pause(&mut self.player);
+            }
+        }
         match (was_down, at) {
             (true, None) => self.await_frames(1),
             (false, Some(_)) => self.await_frames(0),
@@ -201,6 +217,9 @@ impl Driver for Emulator {
 
     fn draw(&mut self) -> DriverResult {
         self.player.next_frame();
+        if let Some(audience) = &mut self.audience {
+            audience.pause(&mut self.player);
+        }
         self.collect()
     }
 

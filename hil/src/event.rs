@@ -44,4 +44,20 @@ pub enum Event {
     },
     /// Why the run waits.
     Note(String),
+    /// A moment of a run that is [headed](crate::Settings::headed).
+    Shown(Box<Moment>),
+}
+
+/// What a test is doing.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Moment {
+    /// The test's name.
+    pub test: String,
+    /// The step's title.
+    pub step: String,
+    /// Three bytes for each pixel of the screen, if it has changed.
+    pub rgb: Option<Vec<u8>>,
+    /// Where the finger is down.
+    pub finger: Option<[i32; 2]>,
 }

@@ -44,8 +44,11 @@ mod event;
 mod play;
 
 mod board;
-mod emulator;
 mod messages;
+
+mod audience;
+
+mod emulator;
 
 mod session;
 
@@ -61,7 +64,7 @@ mod recorder;
 
 pub use board::{Attachment, Board};
 pub use error::{Error, ErrorKind, Result};
-pub use event::Event;
+pub use event::{Event, Moment};
 pub use exploration::{Exploration, Explored, Finding, Progress};
 pub use labgrid::LabPlace;
 pub use recorder::{RecordedTest, TestRecorder, lua_literal};

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::io::Write;
 use std::path::PathBuf;
 use std::sync::mpsc::Receiver;
+use std::time::Duration;
 
 use cartbench_support::Problem;
 use serde::{Deserialize, Serialize};
@@ -13,6 +14,7 @@ use crate::driver::{Driver, DriverResult, Memory, Saves};
 use crate::play::{Fault, Feature, Play, Shrunk, Tried, Try};
 use crate::report::{Coverage, Failure, Outcome};
 use crate::scene::Point;
+use crate::screen::Screen;
 
 /// Starts each message of a worker. Whatever else it writes is its test's own output.
 pub(crate) const MARK: &str = "\x1ecartbench\x1e";
@@ -44,6 +46,8 @@ pub(crate) enum FromWorker {
         console_ms: u64,
     },
     Log(Vec<String>),
+    /// The screen if it has changed, the finger, and how long the worker will now wait for the viewer.
+    Shown(Option<Screen>, Option<Point>, Duration),
     /// For the board, which the runner holds so that it outlives a worker.
     Call(Call),
     Done(Box<Ending>),
@@ -82,6 +86,7 @@ pub(crate) struct TestJob {
     pub step_timeout_ms: u32,
     pub update_snapshots: bool,
     pub coverage: bool,
+    pub headed: bool,
     /// Where each step's screen goes, if a report wants it.
     pub pictures: Option<PathBuf>,
 }

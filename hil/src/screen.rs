@@ -22,11 +22,21 @@ pub(crate) struct Tolerance {
     pub masks: Vec<Rect>,
 }
 
+impl std::fmt::Debug for Screen {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str("Screen")
+    }
+}
+
 impl Screen {
     pub fn from_bgra(bgra: &[u8]) -> Self {
         Self {
             rgb: frame_to_rgb(bgra),
         }
+    }
+
+    pub fn into_rgb(self) -> Vec<u8> {
+        self.rgb
     }
 
     /// Takes any colour type, since image optimisers rewrite stored snapshots.

@@ -52,6 +52,8 @@ pub struct Settings {
     pub coverage: bool,
     /// Whether each step's screen is kept for reports.
     pub pictures: bool,
+    /// Whether one emulator runs at a pace that a person can follow, and tells of its screen.
+    pub headed: bool,
 }
 
 impl Settings {
@@ -78,6 +80,7 @@ impl Settings {
             update_snapshots: false,
             coverage: false,
             pictures: false,
+            headed: false,
         }
     }
 

@@ -199,7 +199,7 @@ impl Trace {
             if entered != Some(None) {
                 self.last_pc = pc;
                 instructions[pc].runs += 1;
- instructions[pc].likeness = instructions[pc].likeness.max(likeness);
+                instructions[pc].likeness = instructions[pc].likeness.max(likeness);
             }
             instructions[self.last_pc].weight += 1;
             self.stacks[stack].1 += 1;

@@ -25,6 +25,7 @@ pub mod image;
 pub mod line;
 pub mod mailbox;
 mod message;
+pub mod screen;
 pub mod telnet;
 
 pub use card::{Area, CardError, CardFault, CardInfo, CardKind, SECTOR};

@@ -13,6 +13,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use cartbench_emulator::{Font, INSTRUCTION_LIMIT, Setup, Storage};
+use cartbench_hil::Event;
 use cartbench_input::Source;
 use cartbench_support::atomic::{self, AtomicFile};
 use cartbench_support::{Problem, Result};
@@ -48,9 +49,24 @@ pub fn from_card(source: Source, screenshot: PathBuf, output: Output) -> Outcome
 
 #[cfg(not(feature = "window"))]
 pub fn in_window(_: Args, _: Source, _: Output) -> Outcome {
+    Err(no_window().with_remedy("add --headless, or build with the `window` feature"))
+}
+
+#[cfg(not(feature = "window"))]
+fn no_window() -> Problem {
     let message = "there is no display to run on: this build has no window";
-    let problem = Problem::new(cartbench_support::codes::NO_DISPLAY, message);
-    Err(problem.with_remedy("add --headless, or build with the `window` feature"))
+    Problem::new(cartbench_support::codes::NO_DISPLAY, message)
+}
+
+/// Runs tests in a window, which shows the events that they pass on.
+pub fn showing_tests(run: impl FnOnce(&dyn Fn(&Event)) -> Outcome + Send) -> Outcome {
+    #[cfg(feature = "window")]
+    let shown = cartbench_window::show_tests(&crate::interrupt::flag(), run);
+    #[cfg(not(feature = "window"))]
+    let (shown, _) = (Err::<Outcome, _>(no_window()), run);
+    shown.map_err(|problem| {
+        problem.with_remedy("leave out --headed; --html keeps each step's screen")
+    })?
 }
 
 /// The font of a `--font` flag.

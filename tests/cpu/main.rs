@@ -6,6 +6,8 @@
 
 mod machine;
 mod qemu;
+#[cfg(feature = "probe")]
+mod screen;
 
 use std::fs::{self, File};
 use std::os::unix::fs::FileExt;

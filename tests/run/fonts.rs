@@ -50,7 +50,7 @@ fn screen(desk: &Desk, flags: &str) -> (Picture, String) {
 fn a_pack_supplies_glyphs_and_montserrat_the_rest() {
     let desk = Desk::new("function init() ui.label({ text = '中A' }) end");
     desk.write("font.qfnt", square_pack([16, 20, 24]));
-    assert!(screen(&desk, "").1.contains("glyph-missing"));
+    assert!(screen(&desk, " --strict").1.contains("glyph-missing"));
     let (shot, warnings) = screen(&desk, " --font font.qfnt");
     assert_eq!(
         [(0, 8), (0, 9), (9, 18), (9, 19)].map(|(x, y)| shot.pixel(x, y) == INK),

@@ -47,7 +47,10 @@ fn a_lua_file_gets_a_test_that_passes_and_can_fail() {
     }
     let script = desk.text("game/play.test.lua");
     assert!(script.contains("t:tap(\"+1\")"), "{script}");
-    assert!(script.contains("t:expect_text(\"Count: 1\")"), "{script}");
+    assert!(
+        script.contains(r#"t:expect_widget("count", { text = "Count: 1" })"#),
+        "{script}"
+    );
     cartbench!("test", desk.path("game")).run().exits(0);
     desk.write("game/main.lua", COUNTER.replace("count + 1", "count + 10"));
     cartbench!("test", desk.path("game")).run().exits(1);

@@ -3,6 +3,8 @@
 mod api;
 #[cfg(all(unix, feature = "probe"))]
 mod board;
+#[cfg(all(unix, feature = "probe"))]
+mod busy_board;
 mod drawing;
 mod explore;
 mod false_passes;

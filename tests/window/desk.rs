@@ -65,6 +65,10 @@ impl Desk {
     pub fn open_with(&self, command: &mut Command) -> Window<'_> {
         let mut process = command.start();
         process.line_with(r#""event":"window""#);
+        self.window_of(process)
+    }
+
+    pub fn window_of(&self, process: Background) -> Window<'_> {
         let id = self.xdotool("search --sync --onlyvisible --name cartbench");
         let id = id.trim().to_owned();
         // With no window manager, nobody else places the window or gives it the keyboard.

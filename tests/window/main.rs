@@ -2,6 +2,7 @@
 #![cfg(all(feature = "window", target_os = "linux"))]
 
 mod desk;
+mod headed;
 mod panels;
 mod record;
 mod reload;

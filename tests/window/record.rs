@@ -102,13 +102,13 @@ fn a_recorded_test_names_widgets_passes_and_can_fail() {
     window.says("counter-1.test.lua");
     window.quit().exits(0).says("which passes");
 
-    let suite = "game/counter-1.test.lua";
+    let suite = "game/tests/counter-1.test.lua";
     let script = fs::read_to_string(desk.path(suite)).unwrap();
     for step in [
         "t:tap(\"+1\")",
         "t:tap(\"-1\")",
         "t:relaunch()",
-        "t:expect_text(\"Count: 2\")",
+        r#"t:expect_widget("count", { text = "Count: 2" })"#,
     ] {
         assert!(script.contains(step), "{script}");
     }

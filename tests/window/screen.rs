@@ -145,7 +145,7 @@ end"#;
     let no_fonts = "<fontconfig><dir>game</dir></fontconfig>";
     fs::write(desk.path("fonts.conf"), no_fonts).unwrap();
     for (flags, shown) in [(&[][..], (true, true)), (&["--strict"], (false, true))] {
-        let mut fontless = desk.command(&["run", "game"]);
+        let mut fontless = desk.command(&["run", "game", "--json"]);
         let fontless = fontless
             .args(flags)
             .env("FONTCONFIG_FILE", desk.path("fonts.conf"));

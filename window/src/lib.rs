@@ -2,7 +2,7 @@
 //!
 //! Fill in a [`Launch`] and call [`run`] on the main thread. A `Session` plays the cart on a thread
 //! of its own, and shares a `View` with the widgets of `ui`. Whatever belongs in the terminal too
-//! goes to the caller's [`Observer`].
+//! goes to the caller's [`Observer`]. [`show_tests`] opens a plainer window, which follows a test run.
 
 mod gif_recorder;
 mod observer;
@@ -17,6 +17,7 @@ use std::panic::{self, AssertUnwindSafe};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
 use std::time::Duration;
 
 use cartbench_emulator::Setup;
@@ -25,6 +26,10 @@ use cartbench_support::{Problem, Result, codes};
 
 pub use self::observer::{Activity, Observer};
 use self::session::{Loaded, Prepared, SessionHandle};
+use self::ui::audience::{Audience, Stage};
+
+/// How long the end of a test run stays on show.
+const LAST_LOOK: Duration = Duration::from_secs(1);
 
 /// What the window is to show.
 #[derive(Clone, Debug, Default)]
@@ -74,7 +79,7 @@ pub fn run(launch: Launch, observer: Arc<dyn Observer>) -> Result<bool> {
         has_started.store(true, Ordering::SeqCst);
         Ok(Box::new(app))
     });
-    match show(create, Arc::clone(&has_started)) {
+    match show(ui::FIRST_SIZE, create, Arc::clone(&has_started)) {
         Ok(()) => handle.finish(),
         Err(cause) if has_started.load(Ordering::SeqCst) => {
             // The recording is still worth having.
@@ -86,16 +91,59 @@ pub fn run(launch: Launch, observer: Arc<dyn Observer>) -> Result<bool> {
     }
 }
 
+/// Runs tests on another thread, and shows the events that they pass on until they end. Closing the
+/// window sets `interrupt`. Call it on the main thread.
+pub fn show_tests<T: Send>(
+    interrupt: &AtomicBool,
+    run: impl FnOnce(&dyn Fn(&cartbench_hil::Event)) -> T + Send,
+) -> Result<T> {
+    if !has_display() {
+        return Err(no_window("there is no display"));
+    }
+    let (has_started, has_ended) = (Arc::new(AtomicBool::new(false)), AtomicBool::new(false));
+    thread::scope(|scope| {
+        let (mut running, has_ended) = (None, &has_ended);
+        let create: eframe::AppCreator = Box::new(|creation| {
+            let (context, stage) = (creation.egui_ctx.clone(), Stage::default());
+            let audience = Audience::new(&context, stage.clone());
+            running = Some(scope.spawn(move || {
+                let result = run(&|event| {
+                    stage.take(event);
+                    context.request_repaint();
+                });
+                has_ended.store(true, Ordering::SeqCst);
+                if !interrupt.load(Ordering::SeqCst) {
+                    thread::sleep(LAST_LOOK);
+                }
+                context.send_viewport_cmd(eframe::egui::ViewportCommand::Close);
+                result
+            }));
+            has_started.store(true, Ordering::SeqCst);
+            Ok(Box::new(audience))
+        });
+        let shown = show(ui::audience::FIRST_SIZE, create, Arc::clone(&has_started));
+        interrupt.fetch_or(!has_ended.load(Ordering::SeqCst), Ordering::SeqCst);
+        let running = running.ok_or_else(|| no_window(shown.err().unwrap_or_default()))?;
+        Ok(running
+            .join()
+            .unwrap_or_else(|panic| panic::resume_unwind(panic)))
+    })
+}
+
 /// The window system's bindings panic where one of its libraries is not installed. Until the
 /// window has started, that is an error like any other.
-fn show(create: eframe::AppCreator, has_started: Arc<AtomicBool>) -> Result<(), String> {
+fn show(
+    size: [f32; 2],
+    create: eframe::AppCreator,
+    has_started: Arc<AtomicBool>,
+) -> Result<(), String> {
     let report = panic::take_hook();
     panic::set_hook(Box::new(move |panic| {
         if has_started.load(Ordering::SeqCst) {
             report(panic);
         }
     }));
-    let run = || eframe::run_native("cartbench", ui::native_options(), create);
+    let run = || eframe::run_native("cartbench", ui::native_options(size), create);
     let shown = panic::catch_unwind(AssertUnwindSafe(run)).map_err(|payload| {
         let text = payload.downcast_ref::<String>().map(String::as_str);
         let text = text.or(payload.downcast_ref::<&str>().copied());

@@ -1,6 +1,6 @@
 //! The two ways in which a cart starts: a finger, and a debug build's variables.
 
-use cartbench_emulator::{Console, State as Runtime};
+use cartbench_emulator::{Console, Stage, State as Runtime};
 use cartbench_support::console::LAUNCHER_SLOTS;
 
 use crate::Action;
@@ -64,8 +64,8 @@ impl Variable {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Repeat {
     Done,
-    /// Going back to the launcher, if a cart's screen is up.
-    Leaving,
+    /// For the launcher's page, if a cart's screen is up.
+    Waiting,
     Starting,
     Dwelling,
     Stopping,
@@ -129,7 +129,7 @@ impl Launcher {
     fn follow_variables(&mut self, state: &mut State, console: &mut Console) {
         match Variable::Command.get(state) {
             COMMAND_START => {
-                (self.repeat, self.finger) = (Repeat::Leaving, None);
+                (self.repeat, self.finger) = (Repeat::Waiting, None);
                 Variable::Completed.set(state, 0);
                 Variable::Failures.set(state, 0);
             }
@@ -142,16 +142,20 @@ impl Launcher {
         Variable::Command.set(state, 0);
         self.repeat = match self.repeat {
             Repeat::Done => Repeat::Done,
-            Repeat::Leaving => {
-                console.exit();
-                Repeat::Starting
-            }
+            Repeat::Waiting if console.shows_launcher() => Repeat::Starting,
+            Repeat::Waiting => Repeat::Waiting,
             Repeat::Starting | Repeat::Stopping if console.state() != Runtime::Idle => self.repeat,
             Repeat::Starting if console.launch_selected() => {
                 self.loops = 0;
                 Repeat::Dwelling
             }
             Repeat::Starting => {
+                Variable::Failures.count(state);
+                Repeat::Done
+            }
+            // Such a cart gets no error screen.
+            Repeat::Dwelling if console.error().is_some_and(|it| it.stage == Stage::Load) => {
+                console.exit();
                 Variable::Failures.count(state);
                 Repeat::Done
             }

@@ -24,6 +24,8 @@ pub struct Mirror {
     wanted: Option<(u32, Instant)>,
     /// Heap writes that the emulator has not seen yet.
     written: Vec<(u32, Vec<u8>)>,
+    /// The areas of the frame that is being drawn, and how long that takes in all.
+    drawing: (Vec<[i32; 4]>, u64),
 }
 
 impl Mirror {
@@ -73,8 +75,39 @@ impl Mirror {
         self.wanted.is_some()
     }
 
-    pub fn expire(&mut self) {
-        self.fresh.clear();
+    /// The firmware shows a frame after its first area, and draws the others into it one by one.
+    fn show(&self, console: &mut Console, shown: &mut [u8]) {
+        let (areas, time) = &self.drawing;
+        let undrawn = (areas.len() as u64 * console.busy_ms() / time.max(&1)) as usize;
+        let mut picture = console.frame().bgra().to_vec();
+        for area in areas.iter().skip(1).rev().take(undrawn) {
+            let [left, top, width, height] = area.map(|it| it as usize);
+            for y in top..top + height {
+                let row = 4 * (y * WIDTH + left)..4 * (y * WIDTH + left + width);
+                picture[row.clone()].copy_from_slice(&shown[row]);
+            }
+        }
+        shown.copy_from_slice(&picture);
+    }
+}
+
+/// After each tick.
+pub fn follow(chip: &Chip, console: &mut Console) {
+    let State {
+        mirror: Some(mirror),
+        memory,
+        ..
+    } = &mut *chip.state()
+    else {
+        return;
+    };
+    mirror.fresh.clear();
+    if !console.redrawn_areas().is_empty() {
+        mirror.drawing = (console.redrawn_areas().to_vec(), console.busy_ms());
+    }
+    // The next frame's undrawn areas will show this one.
+    if console.busy_ms() == 0 && std::mem::take(&mut mirror.drawing).1 > 0 {
+        memory.write(FRAME.start, console.frame().bgra());
     }
 }
 
@@ -95,16 +128,17 @@ pub fn serve(chip: &Chip, console: &mut Console) {
     let Some((page, _)) = mirror.wanted.take() else {
         return;
     };
+    let filled = match HEAP.contains(&page) {
+        true => page..page + PAGE,
+        false => FRAME,
+    };
     let bytes = memory
-        .bytes(page, PAGE as usize)
+        .bytes(filled.start, filled.len())
         .expect("both lie in SDRAM");
-    if HEAP.contains(&page) {
-        console.read_heap(page, bytes);
-    } else {
-        bytes.copy_from_slice(
-            &console.frame().bgra()[(page - FRAME.start) as usize..][..PAGE as usize],
-        );
+    match HEAP.contains(&page) {
+        true => console.read_heap(page, bytes),
+        false => mirror.show(console, bytes),
     }
-    mirror.fresh.insert(page);
+    mirror.fresh.extend(filled.step_by(PAGE as usize));
     chip.wake();
 }

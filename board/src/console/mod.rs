@@ -6,17 +6,19 @@ mod cart_file;
 mod elf;
 mod launch;
 mod mirror;
+mod serial;
 #[cfg(test)]
 mod tests;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use cartbench_emulator::{Console, Drawing, Options, TICK_MS};
+use cartbench_emulator::{Console, Drawing, Event, Options, TICK_MS};
 
 pub use elf::firmware_elf;
 use launch::Launcher;
 pub use mirror::Mirror;
+use serial::Serial;
 
 use crate::card::Card;
 use crate::chip::Chip;
@@ -69,6 +71,7 @@ fn idle(chip: &Chip, time: Duration) -> bool {
 
 fn main_loop(chip: &Chip, console: &mut Console, mut launcher: Launcher) {
     let (mut due, mut lines) = (Instant::now(), 0u64);
+    let mut serial = chip.options.console_speed.then(Serial::default);
     loop {
         mirror::serve(chip, console);
         let state = chip.state();
@@ -86,28 +89,33 @@ fn main_loop(chip: &Chip, console: &mut Console, mut launcher: Launcher) {
         }
         drop(state);
         due += TICK;
-        if !console.is_frozen() {
+        let was_idle = console.busy_ms() == 0;
+        if !console.is_frozen() && was_idle {
             launcher.step(chip, console);
         }
         console.tick();
         let (faults, mut output) = (&chip.options.link_faults, Vec::new());
         for event in console.take_events() {
-            let start = output.len();
-            event.write_wire(&mut output);
-            lines += u64::from(output.len() > start);
-            if faults
-                .lose_line_every
-                .is_some_and(|every| lines.is_multiple_of(every))
-            {
-                output.truncate(start);
+            let mut line = Vec::new();
+            event.write_wire(&mut line);
+            lines += u64::from(!line.is_empty());
+            match (&mut serial, event) {
+                _ if line.is_empty()
+                    || faults
+                        .lose_line_every
+                        .is_some_and(|every| lines.is_multiple_of(every)) => {}
+                (Some(serial), Event::Print { .. }) => serial.print(line),
+                (Some(serial), _) => serial.log(line),
+                (None, _) => output.extend(line),
             }
+        }
+        if let Some(serial) = serial.as_mut().filter(|_| console.busy_ms() == 0) {
+            output.extend(serial.sleep(console.now_ms()));
         }
         if faults.chatter && console.now_ms().is_multiple_of(CHATTER_MS) {
             output.extend(format!("[{}][INFO][app] still here\r\n", console.now_ms()).bytes());
         }
-        if let Some(mirror) = &mut chip.state().mirror {
-            mirror.expire();
-        }
+        mirror::follow(chip, console);
         if !output.is_empty() {
             chip.transmit_at_once(&output);
         }

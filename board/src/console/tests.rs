@@ -11,7 +11,7 @@ use super::launch::Variable;
 use crate::card::Area;
 use crate::chip::DebugAccess;
 use crate::swd::Chip;
-use crate::{Boot, Options, VirtualBoard};
+use crate::{Action, Boot, Options, VirtualBoard};
 
 const SCRIPT: &str = "
     local box = 'MAIL' .. ('0'):rep(60)
@@ -43,10 +43,9 @@ fn eventually<T>(mut look: impl FnMut() -> Option<T>) -> T {
     panic!("it never happened");
 }
 
-#[test]
-fn a_probe_launches_a_cart_sees_its_screen_and_changes_its_strings() {
+fn board_with(script: &str) -> (VirtualBoard, tempfile::TempDir) {
     let folder = tempfile::tempdir().unwrap();
-    cartbench_testkit::write_project(folder.path(), SCRIPT, &[]);
+    cartbench_testkit::write_project(folder.path(), script, &[]);
     let cart = Project::open(folder.path())
         .unwrap()
         .pack(&PackOptions::default())
@@ -57,7 +56,12 @@ fn a_probe_launches_a_cart_sees_its_screen_and_changes_its_strings() {
     let mut options = Options::new(folder.path().join("card.img"));
     std::fs::write(&options.card, image).unwrap();
     (options.boot, options.raw_cart) = (Boot::Console, Some((Area::User, 0)));
-    let board = VirtualBoard::start(options).unwrap();
+    (VirtualBoard::start(options).unwrap(), folder)
+}
+
+#[test]
+fn a_probe_launches_a_cart_sees_its_screen_and_changes_its_strings() {
+    let (board, _folder) = board_with(SCRIPT);
     let probe = &mut DebugAccess(Arc::clone(&board.chip));
 
     let screen = eventually(|| Some(word(probe, 0x5000_112C)).filter(|&address| address != 0));
@@ -85,8 +89,28 @@ fn a_probe_launches_a_cart_sees_its_screen_and_changes_its_strings() {
     eventually(|| (word(probe, mailbox) == 0).then_some(()));
     assert_eq!(word(probe, in_first_slot), white);
 
+    // The start command waits for the launcher's page, and does not bring it back.
+    set(probe, Variable::Command, 1);
+    eventually(|| (word(probe, Variable::Command.address()) == 0).then_some(()));
+    thread::sleep(Duration::from_millis(100));
+    assert_eq!(word(probe, Variable::State.address()), 1);
+
     set(probe, Variable::Target, 3);
     set(probe, Variable::DwellLoops, 2);
+    board.chip.press(Action::Exit);
     eventually(|| (word(probe, Variable::State.address()) == 0).then_some(()));
     assert_eq!(word(probe, Variable::Completed.address()), 3);
+}
+
+#[test]
+fn a_cart_that_a_probe_launches_and_that_fails_to_load_leaves_the_launcher_on_show() {
+    let (board, _folder) = board_with("error('no')");
+    let probe = &mut DebugAccess(Arc::clone(&board.chip));
+    let screen = eventually(|| Some(word(probe, 0x5000_112C)).filter(|&address| address != 0));
+    let shows_icon = |probe: &mut _| word(probe, screen + 4 * (800 * 200 + 120)) == 0xFF1E_6EC8;
+    eventually(|| shows_icon(probe).then_some(()));
+    set(probe, Variable::DwellLoops, u32::MAX);
+    set(probe, Variable::Command, 1);
+    eventually(|| (word(probe, Variable::Failures.address()) == 1).then_some(()));
+    eventually(|| (word(probe, Variable::State.address()) == 0 && shows_icon(probe)).then_some(()));
 }

@@ -9,11 +9,13 @@ const FP_CTRL: u32 = 0xE000_2000;
 const CPUID: u32 = 0xE000_ED00;
 const AIRCR: u32 = 0xE000_ED0C;
 const DFSR: u32 = 0xE000_ED30;
+const MPU_CTRL: u32 = 0xE000_ED94;
 const DHCSR: u32 = 0xE000_EDF0;
 const DCRSR: u32 = 0xE000_EDF4;
 const DCRDR: u32 = 0xE000_EDF8;
 const DEMCR: u32 = 0xE000_EDFC;
 const MVFR0: u32 = 0xE000_EF40;
+const ITCMCR: u32 = 0xE000_EF90;
 /// The DBGMCU block appears on the debug bus and on the system bus.
 const DBGMCU_IDC: u32 = 0xE00E_1000;
 const DBGMCU_CR: u32 = 0xE00E_1004;
@@ -28,6 +30,8 @@ const S_RESET_ST: u32 = 1 << 25;
 const VC_CORERESET: u32 = 1;
 const HALTED: u32 = 1;
 const VCATCH: u32 = 1 << 3;
+/// As a firmware leaves it: on, with the default map behind its regions.
+const MPU_ON: u32 = 5;
 
 const SP: usize = 13;
 const PC: usize = 15;
@@ -36,7 +40,7 @@ const MSP: usize = 17;
 
 pub(super) struct Core {
     chip: Box<dyn Chip>,
-    /// What the debugger sees and sets. Only the stack pointer and PC reach the chip.
+    /// What the debugger sees and sets.
     registers: [u32; 128],
     pc_written: bool,
     halted: bool,
@@ -48,6 +52,7 @@ pub(super) struct Core {
     demcr: u32,
     dfsr: u32,
     dbgmcu_cr: u32,
+    mpu_control: u32,
 }
 
 impl Core {
@@ -65,6 +70,7 @@ impl Core {
             demcr: 0,
             dfsr: 0,
             dbgmcu_cr: 0,
+            mpu_control: MPU_ON,
         }
     }
 
@@ -98,8 +104,11 @@ impl Core {
                     | (u32::from(was_reset) * S_RESET_ST)
             }
             DCRDR => self.dcrdr,
+            MPU_CTRL => self.mpu_control,
             DEMCR => self.demcr,
             MVFR0 => 0x1011_0221,
+            // 64 KiB, enabled.
+            ITCMCR => 0x39,
             DBGMCU_IDC => 0x2003_6450,
             DBGMCU_CR => self.dbgmcu_cr,
             _ => 0,
@@ -130,6 +139,7 @@ impl Core {
                 }
             }
             DCRDR => self.dcrdr = word,
+            MPU_CTRL => self.mpu_control = word,
             DEMCR => self.demcr = word,
             DBGMCU_CR => self.dbgmcu_cr = word,
             _ => {}
@@ -149,11 +159,16 @@ impl Core {
         }
         if halt {
             self.chip.halt();
+            if let Some(registers) = self.chip.halted_registers() {
+                self.registers[..registers.len()].copy_from_slice(&registers);
+            }
         } else {
             self.chip.resume(&Registers {
                 pc: self.registers[PC],
                 sp: self.registers[SP],
                 pc_written: std::mem::take(&mut self.pc_written),
+                all: std::array::from_fn(|index| self.registers[index]),
+                mpu_control: self.mpu_control,
             });
         }
     }
@@ -167,7 +182,7 @@ impl Core {
         self.dfsr |= u32::from(self.halted) * VCATCH;
         self.was_reset = true;
         self.pc_written = false;
-        self.registers = registers_at_reset();
+        (self.registers, self.mpu_control) = (registers_at_reset(), MPU_ON);
         self.chip.reset(self.halted);
     }
 }

@@ -39,6 +39,10 @@ pub struct Registers {
     /// Whether the debugger set `pc` during this halt. If not, the core goes on with what it was
     /// doing, or boots if it was halted by a reset.
     pub pc_written: bool,
+    /// By their numbers in the debug port: r0 to r15, xPSR, and at 20 the interrupt masks.
+    pub all: [u32; 21],
+    /// The MPU's control register.
+    pub mpu_control: u32,
 }
 
 /// The memory and the core behind the port.
@@ -54,6 +58,11 @@ pub trait Chip: Send + 'static {
 
     /// Stops the core.
     fn halt(&mut self);
+
+    /// Where a halt has left the core, as [`Registers::all`], if the chip executes code.
+    fn halted_registers(&mut self) -> Option<[u32; 21]> {
+        None
+    }
 
     /// Lets a halted core run.
     fn resume(&mut self, registers: &Registers);

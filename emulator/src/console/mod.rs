@@ -352,6 +352,11 @@ impl Console {
         self.launcher.can_launch() && self.start()
     }
 
+    /// Whether the launcher's page is up, and not a cart's.
+    pub fn shows_launcher(&self) -> bool {
+        self.way_out.is_none() && self.state == State::Idle
+    }
+
     /// The launcher's selected slot, unless one of its round buttons is selected.
     pub fn selected_slot(&self) -> Option<usize> {
         self.launcher.selected_slot()

@@ -32,6 +32,11 @@ impl Console {
         self.device.meter.borrow().as_ref().map(Meter::report)
     }
 
+    /// How much longer the main loop's last pass takes, in whole ticks.
+    pub fn busy_ms(&self) -> u64 {
+        self.device.now.get().saturating_sub(self.now_ms) / TICK_MS * TICK_MS
+    }
+
     /// Left, top, width and height of each area that the last tick drew.
     pub fn redrawn_areas(&self) -> &[[i32; 4]] {
         &self.redrawn

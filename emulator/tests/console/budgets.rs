@@ -205,6 +205,7 @@ fn absurd_geometry_never_takes_the_process_down() {
                 "api-call-failed",
                 "exit-covered",
                 "glyph-missing",
+                "text-clipped",
                 "lvgl-heap-full",
                 "endless-drawing",
             ]

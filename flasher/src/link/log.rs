@@ -8,6 +8,7 @@ const BOOT_MARK: &[u8] = b"[XHGC SDRAM LAYOUT]";
 const MAX_LINE: usize = 256 * 1024;
 /// A record's header and message are at most this long.
 const MAX_RECORD: usize = 200;
+const MAX_HEADER: usize = 37;
 
 /// One piece of a console's output. Text may be broken UTF-8.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -33,6 +34,8 @@ pub struct Record {
     pub tag: String,
     /// What was logged. It may hold `\n`.
     pub message: Vec<u8>,
+    /// Whether its end is missing. The firmware gives up on a line when it is too busy to send it.
+    pub is_cut: bool,
 }
 
 /// How serious a record is.
@@ -81,6 +84,7 @@ impl Record {
                 .find(|known| known.name().as_bytes() == level)?,
             tag: String::from_utf8_lossy(tag).into_owned(),
             message: rest.strip_prefix(b" ")?.to_vec(),
+            is_cut: false,
         })
     }
 }
@@ -105,6 +109,7 @@ impl Entry {
                 level,
                 tag,
                 message,
+                ..
             }) => [
                 format!("[{uptime_ms}][{level}][{tag}] ").as_bytes(),
                 message,
@@ -128,9 +133,32 @@ impl LogParser {
             self.line.push(byte);
             if self.line.len() >= MAX_LINE || byte == b'\n' && !self.is_inside_a_record() {
                 entries.extend(self.finish());
+            } else if let Some(start) = self.next_record_within_one() {
+                let next = self.line.split_off(start);
+                entries.extend(self.finish());
+                if let Some(Entry::Record(record)) = entries.last_mut() {
+                    record.is_cut = true;
+                }
+                self.line = next;
             }
         }
         entries
+    }
+
+    /// Where a header has just ended in a record that is no younger. An older one is only quoted.
+    fn next_record_within_one(&self) -> Option<usize> {
+        self.line.ends_with(b"] ").then_some(())?;
+        let near = |length| self.line.len().saturating_sub(length);
+        let (start, next) = (near(MAX_HEADER)..self.line.len())
+            .rev()
+            .find_map(|start| {
+                Some((
+                    start,
+                    Record::parse(&self.line[start..]).filter(|it| it.message.is_empty())?,
+                ))
+            })?;
+        let (_, first) = find_record(&self.line[near(MAX_RECORD + MAX_HEADER)..start])?;
+        (first.uptime_ms <= next.uptime_ms).then_some(start)
     }
 
     /// The entries of a line that has not ended.
@@ -179,6 +207,7 @@ mod tests {
                 level,
                 tag: tag.into(),
                 message: message.to_vec(),
+                is_cut: false,
             })
         };
         let expected = [
@@ -201,6 +230,20 @@ mod tests {
             entries.extend(parser.finish());
             assert_eq!(entries, expected);
         }
+    }
+
+    #[test]
+    fn a_record_that_was_given_up_ends_at_the_next() {
+        let entries =
+            LogParser::default().push(b"[5][INFO][app] on[5][INFO][app] tw[9][WARN][a] 3\r\n");
+        let records = entries.iter().map(|entry| match entry {
+            Entry::Record(record) => (&record.message[..], record.is_cut),
+            other => panic!("{other:?}"),
+        });
+        assert_eq!(
+            records.collect::<Vec<_>>(),
+            [(&b"on"[..], true), (b"tw", true), (b"3", false)]
+        );
     }
 
     #[test]

@@ -12,6 +12,8 @@
 mod error;
 mod mailbox;
 mod open;
+mod routine;
+mod screen;
 mod worker;
 
 use std::thread;
@@ -26,6 +28,7 @@ use crate::{BoardProfile, Cancel, Result, StubImage};
 use error::ProbeError;
 pub use mailbox::Mailbox;
 pub use open::{ProbeInfo, list};
+use screen::ScreenReader;
 use worker::{Wire, Worker};
 
 const DBGMCU_IDC: u32 = 0x5C00_1000;
@@ -80,6 +83,7 @@ pub struct Probe {
     worker: Worker,
     image: StubImage,
     speed_khz: u32,
+    screen: ScreenReader,
 }
 
 impl Probe {
@@ -99,6 +103,7 @@ impl Probe {
             worker: Worker::start(chosen, options.speed_khz, under_reset, cancel),
             image: StubImage::new(&options.profile),
             speed_khz: speed.unwrap_or(open::DEFAULT_KHZ),
+            screen: ScreenReader::default(),
         })
     }
 
@@ -139,11 +144,26 @@ impl Probe {
 
     /// Reads memory with the core halted, so that it cannot change meanwhile.
     pub fn read_halted(&mut self, address: u32, length: usize) -> Result<Vec<u8>> {
+        self.while_halted(move |wire| wire.read(address, length))
+    }
+
+    /// The B, G, R and A of each pixel on show. The firmware stands still meanwhile.
+    pub fn read_screen(&mut self) -> Result<Vec<u8>> {
+        let mut reader = std::mem::take(&mut self.screen);
+        let bytes;
+        (bytes, self.screen) = self.while_halted(move |wire| Ok((reader.read(wire)?, reader)))?;
+        Ok(bytes)
+    }
+
+    fn while_halted<T: Send + 'static>(
+        &mut self,
+        work: impl FnOnce(&mut Wire) -> Result<T, ProbeError> + Send + 'static,
+    ) -> Result<T> {
         self.worker.call(move |wire| {
             wire.step(|| "halt the core".into(), |core| core.halt(HALT_PATIENCE))?;
-            let bytes = wire.read(address, length);
+            let result = work(wire);
             let resumed = wire.resume();
-            bytes.and_then(|bytes| resumed.map(|()| bytes))
+            result.and_then(|value| resumed.map(|()| value))
         })
     }
 

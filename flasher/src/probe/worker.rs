@@ -39,6 +39,7 @@ struct Shared {
 pub struct Wire<'session> {
     core: Core<'session>,
     shared: &'session Shared,
+    insists: bool,
 }
 
 impl Wire<'_> {
@@ -52,7 +53,7 @@ impl Wire<'_> {
         action: impl FnOnce() -> String,
         work: impl FnOnce(&mut Core) -> Result<T, probe_rs::Error>,
     ) -> Result<T, ProbeError> {
-        if self.shared.abandoned.load(Ordering::SeqCst) {
+        if self.shared.abandoned.load(Ordering::SeqCst) && !self.insists {
             return Err(ProbeError::Lost(self.name()));
         }
         let result = work(&mut self.core).map_err(|error| self.failed(action(), &error));
@@ -81,6 +82,14 @@ impl Wire<'_> {
             self.step(|| format!("write {at:#010x}"), |core| core.write(at, piece))?;
         }
         Ok(())
+    }
+
+    /// Does `work` even if the caller has stopped waiting.
+    pub fn insist<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        self.insists = true;
+        let result = work(self);
+        self.insists = false;
+        result
     }
 
     /// Lets a halted core run, even if the caller has stopped waiting.
@@ -230,7 +239,11 @@ fn serve(session: &mut probe_rs::Session, queue: Receiver<ProbeCall>, shared: &S
             cause: root_cause(&error),
         })
         .and_then(|core| {
-            let mut wire = Wire { core, shared };
+            let mut wire = Wire {
+                core,
+                shared,
+                insists: false,
+            };
             queue.iter().try_for_each(|job| job(&mut wire))
         });
     if let Err(error) = served {

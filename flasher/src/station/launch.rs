@@ -11,6 +11,8 @@ use elf::endian::LittleEndian;
 
 use super::Station;
 use super::console::{BOOT_TIME, TICK};
+use crate::Target;
+use crate::link::Entry;
 
 /// The firmware has no line that says its launcher is up, so it gets this long after its boot text.
 const LAUNCHER_TIME: Duration = Duration::from_secs(1);
@@ -72,6 +74,13 @@ impl LaunchVariables {
     }
 }
 
+impl Target {
+    /// Fails if it names a firmware through which no probe could launch a cart.
+    pub fn check_firmware(&self) -> Result<()> {
+        (self.firmware.iter()).try_for_each(|file| LaunchVariables::read(file).map(drop))
+    }
+}
+
 impl<G> Station<G> {
     /// Whether the board has a `launch` command, or a probe and its firmware's file. That file is
     /// read now, so that a wrong one is known before anything is flashed.
@@ -130,9 +139,16 @@ impl<G> Station<G> {
     pub fn launch_until_it_lasts(&mut self) -> Result<bool> {
         let has_way = self.launch()?;
         let (started, mut tried) = (Instant::now(), Instant::now());
-        while self.launcher.tries > 0 && tried.elapsed() < LASTING {
+        // A cart that fails to load is back at the launcher at once, but the log tells of it.
+        let has_run = |entry: &Entry| matches!(entry, Entry::Record(it) if it.is_run_boundary());
+        while self.launcher.tries > 0
+            && tried.elapsed() < LASTING
+            && !self.unread.iter().any(has_run)
+        {
             if started.elapsed() > LAUNCH_PATIENCE {
-                let message = format!("the cart was not started within {LAUNCH_PATIENCE:?}");
+                let message = format!(
+                    "the cart was not started within {LAUNCH_PATIENCE:?}, or fails as it loads"
+                );
                 return Err(Problem::new(codes::TEST_NOT_LAUNCHED, message));
             }
             self.pause()?;

@@ -22,6 +22,11 @@ impl<G> Station<G> {
         Ok(self.probe()?.read_halted(address, length)?)
     }
 
+    /// The B, G, R and A of each pixel on show. The firmware stands still meanwhile.
+    pub fn read_screen(&mut self) -> Result<Vec<u8>> {
+        Ok(self.probe()?.read_screen()?)
+    }
+
     /// Writes memory while the core runs.
     pub fn write_memory(&mut self, address: u32, bytes: &[u8]) -> Result<()> {
         Ok(self.probe()?.write(address, bytes)?)
@@ -78,6 +83,10 @@ impl Probe {
     }
 
     fn read_halted(&mut self, _: u32, _: usize) -> Result<Vec<u8>> {
+        match *self {}
+    }
+
+    fn read_screen(&mut self) -> Result<Vec<u8>> {
         match *self {}
     }
 

@@ -62,8 +62,13 @@ pub enum Command<'a> {
     Clear,
     Seed(&'a [u8], &'a Saved),
     Go,
+    /// Until `Go`.
+    Pause,
     Wait(u32),
-    Tap { widget: u32, hold_ms: u32 },
+    Tap {
+        widget: u32,
+        hold_ms: u32,
+    },
     Saved(&'a [u8]),
     Resources,
     Restart,
@@ -76,6 +81,7 @@ impl Command<'_> {
             Self::Clear => ("clear", Vec::new()),
             Self::Seed(key, value) => ("seed", [counted(key), encode_saved(value)].concat()),
             Self::Go => ("go", Vec::new()),
+            Self::Pause => ("pause", Vec::new()),
             Self::Wait(ms) => ("wait", ms.to_le_bytes().to_vec()),
             Self::Tap { widget, hold_ms } => {
                 ("tap", [widget, hold_ms].map(u32::to_le_bytes).concat())
@@ -112,6 +118,30 @@ impl Command<'_> {
 /// The bytes with which the mailbox of one launch begins.
 pub fn mailbox_mark(nonce: Nonce) -> Vec<u8> {
     [MAILBOX_MARK, &nonce].concat()
+}
+
+/// An answer's first bytes, which tell its length. Its [`answer_mark`] follows them.
+pub const ANSWER_HEAD: usize = REPORT_MARK.len() + 12;
+
+/// What only the answer to one command holds.
+pub fn answer_mark(stamp: Stamp, nonce: Nonce, id: u32) -> Vec<u8> {
+    // Base 64 takes three bytes at a time, and the head has taken the stamp's first.
+    let fields = [&stamp[1..], &nonce, &id.to_le_bytes()].concat();
+    BASE64_STANDARD.encode(fields).into_bytes()
+}
+
+/// The length of the line that begins with `head`.
+pub fn answer_length(head: &[u8]) -> Option<usize> {
+    let bytes = BASE64_STANDARD
+        .decode(head.strip_prefix(REPORT_MARK)?)
+        .ok()?;
+    let length = Fields(bytes.get(4..)?).word()? as usize;
+    Some(REPORT_MARK.len() + length.checked_add(8)?.div_ceil(3).checked_mul(4)?)
+}
+
+/// Where a line of the agent's begins in a log record that was cut.
+pub fn find_report(text: &[u8]) -> Option<usize> {
+    (text.windows(REPORT_MARK.len())).position(|window| window == REPORT_MARK)
 }
 
 fn counted(bytes: &[u8]) -> Vec<u8> {

@@ -4,9 +4,9 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use cartbench_flasher::link::{Entry, Record};
-use cartbench_support::Problem;
+use cartbench_support::{Problem, codes};
 
-use super::agent::{Command, Instrumented, Nonce, Printed, Report};
+use super::agent::{self, Command, Instrumented, Nonce, Printed, Report};
 use super::error::BoardError;
 use super::rig::Rig;
 use super::widgets::Widgets;
@@ -54,6 +54,7 @@ pub struct AgentClient<'rig, 'run> {
     booted_ms: u64,
     a_cart_has_started: bool,
     has_crashed: bool,
+    has_cut_a_line: bool,
     command_id: u32,
     reply: Option<Vec<u8>>,
 }
@@ -77,6 +78,7 @@ impl<'rig, 'run> AgentClient<'rig, 'run> {
             booted_ms: 0,
             a_cart_has_started: false,
             has_crashed: false,
+            has_cut_a_line: false,
             // Unlike any of an earlier test or run, and never 0.
             command_id: getrandom::u32().unwrap_or_default() >> 1 | 1,
             reply: None,
@@ -125,7 +127,12 @@ impl<'rig, 'run> AgentClient<'rig, 'run> {
 
     pub fn screen(&mut self) -> DriverResult<Screen> {
         self.refuse_if_frozen()?;
-        Ok(self.rig.screen()?)
+        let is_paused = self.phase == Phase::Running && self.ask(&Command::Pause)?.is_some();
+        let screen = self.rig.screen()?;
+        if is_paused {
+            self.ask(&Command::Go)?;
+        }
+        Ok(screen)
     }
 
     pub fn take_output(&mut self) -> ConsoleOutput {
@@ -216,18 +223,37 @@ impl<'rig, 'run> AgentClient<'rig, 'run> {
                 return Err(self.freeze("the console crashed and restarted".to_owned()));
             }
             Some(Entry::Boot) => return Err(BoardError::Restarted.into()),
-            Some(Entry::Record(record)) => self.take_record(&record),
-            Some(Entry::Text(line)) => match Printed::read(&line) {
-                Printed::Agent(report) => self.take_report(report)?,
-                Printed::Cart if self.phase != Phase::Launcher => {
-                    self.has_crashed |= line.starts_with(b"[CRASH]");
-                    self.listener.print(&line);
+            Some(Entry::Record(mut record)) => {
+                // A line that was given up has no end, so what is printed next seems to be its rest.
+                let report = agent::find_report(&record.message);
+                let printed = report.map(|start| record.message.split_off(start));
+                record.is_cut |= printed.is_some();
+                self.take_record(&record);
+                for line in printed
+                    .iter()
+                    .flat_map(|text| text.split(|&byte| byte == b'\n'))
+                {
+                    if !line.is_empty() {
+                        self.take_text(line)?;
+                    }
                 }
-                _ => {}
-            },
+            }
+            Some(Entry::Text(line)) => self.take_text(&line)?,
             Some(_) => {}
         }
         Ok(true)
+    }
+
+    fn take_text(&mut self, line: &[u8]) -> DriverResult {
+        match Printed::read(line) {
+            Printed::Agent(report) => self.take_report(report)?,
+            Printed::Cart if self.phase != Phase::Launcher => {
+                self.has_crashed |= line.starts_with(b"[CRASH]");
+                self.listener.print(line);
+            }
+            _ => {}
+        }
+        Ok(())
     }
 
     fn take_record(&mut self, record: &Record) {
@@ -238,6 +264,11 @@ impl<'rig, 'run> AgentClient<'rig, 'run> {
         };
         if record.tag == "launcher" {
             return;
+        }
+        if record.is_cut && !std::mem::replace(&mut self.has_cut_a_line, true) {
+            let message = "the console is too busy drawing to send whole log lines, and may lose what is printed";
+            let warning = Problem::new(codes::TEST_LOG_STARVED, message);
+            self.listener.output.warnings.push(warning);
         }
         let failed = self.listener.log(
             record.uptime_ms.into(),
@@ -290,27 +321,38 @@ impl<'rig, 'run> AgentClient<'rig, 'run> {
     /// The agent's reply; `None` if its launch ends first. A command that is rung again is
     /// answered again, and not done again.
     pub fn ask(&mut self, command: &Command<'_>) -> DriverResult<Option<Vec<u8>>> {
-        let Some((nonce, _)) = self.launch else {
+        let (Some((nonce, _)), Some(image)) = (self.launch, &self.image) else {
             return Ok(None);
         };
         (self.command_id, self.reply) = (self.command_id + 1, None);
         let body = command.encode(nonce, self.command_id);
+        let mark = agent::answer_mark(image.stamp, nonce, self.command_id);
         let takes = Duration::from_millis(command.takes_ms().into());
         let (launch, mut retry, mut ring_at) = (self.launches, FIRST_RETRY, Instant::now());
-        let (mut posted, mut deadline) = (false, None);
-        while self.launches == launch && self.phase != Phase::Ended {
-            if let Some(reply) = &self.reply {
-                return Ok(Some(reply.clone()));
-            }
+        let (mut posted, mut has_heard, mut due) = (false, false, None);
+        self.rig.expect_another_answer();
+        while self.launches == launch && self.phase != Phase::Ended && self.reply.is_none() {
             if Instant::now() >= ring_at && self.has_mailbox() {
                 self.refuse_if_frozen()?;
                 posted |= self.rig.post(nonce, &body)?;
                 ring_at = Instant::now() + takes + retry;
                 retry = LONGEST_RETRY.min(retry * 2);
             }
-            let deadline = *deadline.get_or_insert(Instant::now() + takes + self.rig.patience());
-            self.listen()?;
-            if self.reply.is_none() && Instant::now() > deadline {
+            let overdue = due.get_or_insert(Instant::now() + takes).elapsed();
+            let is_last_chance = overdue > self.rig.patience();
+            let is_quiet = !self.listen()?;
+            has_heard |= !is_quiet;
+            // A cart that logs while it animates can keep the agent off the port for good. A port
+            // that brings nothing at all is broken, and a test would miss the log.
+            if posted
+                && has_heard
+                && self.reply.is_none()
+                && (is_last_chance || is_quiet && overdue > FIRST_RETRY)
+                && let Some(report) = self.rig.seek_answer(&mark, is_last_chance)?
+            {
+                self.take_report(report)?;
+            }
+            if self.reply.is_none() && is_last_chance {
                 return Err(if posted || !self.has_mailbox() {
                     self.explain_silence()
                 } else {

@@ -1,15 +1,16 @@
-//! What a probe can do to a running console: reach the agent, and read the screen.
+//! Reaching the agent through a probe: its commands and its answers are strings in the Lua heap.
+
+use std::collections::VecDeque;
 
 use cartbench_flasher::Station;
 use cartbench_support::Result;
-use cartbench_support::console::{
-    FRAME_BUFFER_REGISTER, HEIGHT, LUA_HEAP_ADDRESS, LUA_HEAP_SIZE, WIDTH,
-};
+use cartbench_support::console::{LUA_HEAP_ADDRESS, LUA_HEAP_SIZE};
 
-use super::agent::{self, Nonce};
-use crate::screen::Screen;
+use super::agent::{self, ANSWER_HEAD, Nonce, Printed, Report};
 
-const SCAN_SIZE: usize = 16 << 10;
+/// The heap is searched in pieces, with a look at the port between them.
+const PIECE_SIZE: usize = 8 << 10;
+const PIECES: usize = LUA_HEAP_SIZE / PIECE_SIZE;
 
 /// The string in the Lua heap through which the agent takes commands.
 #[derive(Default)]
@@ -39,12 +40,9 @@ impl Mailbox {
         {
             return Ok(Some(address));
         }
-        for offset in (0..LUA_HEAP_SIZE).step_by(SCAN_SIZE) {
-            let start = LUA_HEAP_ADDRESS + offset as u32;
-            let bytes =
-                station.read_memory(start, (SCAN_SIZE + mark.len()).min(LUA_HEAP_SIZE - offset))?;
-            if let Some(found) = bytes.windows(mark.len()).position(|window| window == mark) {
-                self.address = Some(start + found as u32);
+        for piece in 0..PIECES {
+            if let Some(&address) = search(station, piece, mark)?.first() {
+                self.address = Some(address);
                 return Ok(self.address);
             }
         }
@@ -52,10 +50,67 @@ impl Mailbox {
     }
 }
 
-/// Halts the core meanwhile, so the picture is whole and the cart's time stands still.
-pub fn screen<G>(station: &mut Station<G>) -> Result<Screen> {
-    let buffer = station.read_word(FRAME_BUFFER_REGISTER)?;
-    Ok(Screen::from_bgra(
-        &station.read_memory_halted(buffer, WIDTH * HEIGHT * 4)?,
-    ))
+/// The search for an answer that the port has not brought. The heap is filled from its start, and
+/// all of it takes seconds to read, so each pass goes twice as far as the last.
+#[derive(Default)]
+pub struct AnswerSearch {
+    last_found: usize,
+    furthest_found: usize,
+    reach: usize,
+    pass: VecDeque<usize>,
+}
+
+impl AnswerSearch {
+    pub fn start_over(&mut self) {
+        (self.reach, self.pass) = (self.furthest_found + 4, VecDeque::new());
+    }
+
+    /// Looks in one more piece.
+    pub fn go_on<G>(&mut self, station: &mut Station<G>, mark: &[u8]) -> Result<Option<Report>> {
+        if self.pass.is_empty() {
+            let near = self.last_found..self.last_found + 2;
+            let pieces = near.chain(0..self.reach).filter(|&piece| piece < PIECES);
+            (self.pass, self.reach) = (pieces.collect(), PIECES.min(2 * self.reach));
+        }
+        let piece = self.pass.pop_front().unwrap_or_default();
+        let found = answer_in(station, piece, mark)?;
+        if found.is_some() {
+            (self.last_found, self.furthest_found) = (piece, self.furthest_found.max(piece));
+        }
+        Ok(found)
+    }
+
+    /// Looks everywhere.
+    pub fn finish<G>(&mut self, station: &mut Station<G>, mark: &[u8]) -> Result<Option<Report>> {
+        self.pass = (0..PIECES).collect();
+        let mut looks = (0..PIECES).map(|_| self.go_on(station, mark));
+        looks.find_map(Result::transpose).transpose()
+    }
+}
+
+/// Freed memory may hold a damaged copy, which its checksum gives away.
+fn answer_in<G>(station: &mut Station<G>, piece: usize, mark: &[u8]) -> Result<Option<Report>> {
+    for address in search(station, piece, mark)? {
+        let start = address - ANSWER_HEAD as u32;
+        let room = (LUA_HEAP_ADDRESS + LUA_HEAP_SIZE as u32 - start) as usize;
+        let length = agent::answer_length(&station.read_memory(start, ANSWER_HEAD)?);
+        if let Some(length) = length.filter(|&length| length <= room)
+            && let Printed::Agent(report) = Printed::read(&station.read_memory(start, length)?)
+        {
+            return Ok(Some(report));
+        }
+    }
+    Ok(None)
+}
+
+/// The addresses in one piece at which `mark` begins.
+fn search<G>(station: &mut Station<G>, piece: usize, mark: &[u8]) -> Result<Vec<u32>> {
+    let offset = piece * PIECE_SIZE;
+    let start = LUA_HEAP_ADDRESS + offset as u32;
+    let bytes =
+        station.read_memory(start, (PIECE_SIZE + mark.len()).min(LUA_HEAP_SIZE - offset))?;
+    let places = (start..).zip(bytes.windows(mark.len()));
+    Ok(places
+        .filter_map(|(address, window)| (window == mark).then_some(address))
+        .collect())
 }

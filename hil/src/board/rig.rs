@@ -9,8 +9,8 @@ use cartbench_flasher::{After, FlashRequest, Station, Work};
 use cartbench_support::Result;
 
 use super::Teller;
-use super::agent::{Instrumented, Nonce};
-use super::debugger::{self, Mailbox};
+use super::agent::{Instrumented, Nonce, Report};
+use super::debugger::{AnswerSearch, Mailbox};
 use super::error::BoardError;
 use crate::error::of_the_bench;
 use crate::event::Event;
@@ -23,6 +23,7 @@ pub struct Rig<'a> {
     patience: Duration,
     tell: &'a dyn Fn(Event),
     mailbox: Mailbox,
+    search: AnswerSearch,
     can_launch: bool,
     is_blank: bool,
     needs_power: bool,
@@ -47,6 +48,7 @@ impl<'a> Rig<'a> {
             patience,
             tell,
             mailbox: Mailbox::default(),
+            search: AnswerSearch::default(),
             is_blank,
             needs_power: true,
             flashed: None,
@@ -129,8 +131,20 @@ impl<'a> Rig<'a> {
         self.mailbox.post(&mut self.station, nonce, body)
     }
 
+    pub fn expect_another_answer(&mut self) {
+        self.search.start_over();
+    }
+
+    /// Looks a little further for an answer in the heap, or, if it is the last chance, everywhere.
+    pub fn seek_answer(&mut self, mark: &[u8], is_last_chance: bool) -> Result<Option<Report>> {
+        match is_last_chance {
+            true => self.search.finish(&mut self.station, mark),
+            false => self.search.go_on(&mut self.station, mark),
+        }
+    }
+
     pub fn screen(&mut self) -> Result<Screen> {
-        debugger::screen(&mut self.station)
+        Ok(Screen::from_bgra(&self.station.read_screen()?))
     }
 
     pub fn launches_by_hand(&self) -> bool {

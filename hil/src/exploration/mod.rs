@@ -20,6 +20,7 @@ use serde::Serialize;
 use self::corpus::Corpus;
 use self::crew::Crew;
 pub use self::finding::Finding;
+use crate::error::Error;
 use crate::messages::{FromWorker, TestJob, ToWorker};
 use crate::report::{Coverage, line_ranges};
 use crate::settings::Settings;
@@ -94,7 +95,7 @@ impl Exploration {
     }
 
     /// Tells of its progress after each round and each finding.
-    pub fn run(&self, cancel: &Cancel, mut tell: impl FnMut(&Progress)) -> crate::Result<Explored> {
+    pub fn run(&self, cancel: &Cancel, mut tell: impl FnMut(&Progress)) -> Result<Explored, Error> {
         let (mut progress, mut coverage) = (Progress::default(), Coverage::default());
         let ended = self.search(&mut progress, &mut coverage, cancel, &mut tell);
         let interrupted = cancel.check().is_err();

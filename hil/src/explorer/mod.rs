@@ -77,7 +77,10 @@ impl Explorer {
                 .for_each(|it| _ = self.knowledge.learn(it)),
             ToWorker::Try(what) => {
                 return Some(FromWorker::Tried(Box::new(match what.aim {
-                    Aim::Trim(index, features) => Tried { trimmed: Some(index), ..self.trim(what.start, &features) },
+                    Aim::Trim(index, features) => Tried {
+                        trimmed: Some(index),
+                        ..self.trim(what.start, &features)
+                    },
                     _ => self.carry_on(what),
                 })));
             }
@@ -143,6 +146,8 @@ fn plan<'a>(what: &'a Try, random: &mut Random) -> (&'a [Action], Vec<Option<Act
     // A cart that judges several actions together needs one of them changed, and not one more.
     let changed = 1 + random.below(known.len().min(FURTHEST_CHANGE));
     let (kept, last) = known.split_at(known.len() - changed);
-    let varied = [None].into_iter().chain(last[1..].iter().copied().map(Some));
+    let varied = [None]
+        .into_iter()
+        .chain(last[1..].iter().copied().map(Some));
     (kept, varied.chain([None]).collect())
 }

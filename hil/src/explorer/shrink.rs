@@ -42,7 +42,8 @@ impl Explorer {
     pub(super) fn trim(&self, mut play: Play, features: &[Feature]) -> Tried {
         let (mut effort, mut actions_done) = (0, 1);
         let mut still_meets = |actions: &Vec<Action>| {
-            let Some((&last, before)) = actions.split_last().filter(|_| effort < TRIMMING_EFFORT) else {
+            let Some((&last, before)) = actions.split_last().filter(|_| effort < TRIMMING_EFFORT)
+            else {
                 return false;
             };
             let (mut run, mut unmet) = (Run::start(self, play.seed), features.to_vec());
@@ -56,7 +57,11 @@ impl Explorer {
         };
         loop {
             let Some(simpler) = simpler_lists(&play.actions).find(&mut still_meets) else {
-                return Tried { play, actions_done, ..Tried::default() };
+                return Tried {
+                    play,
+                    actions_done,
+                    ..Tried::default()
+                };
             };
             play.actions = simpler;
         }

@@ -10,8 +10,10 @@ use cartbench_support::codes::{self, Code};
 use super::POLL;
 use super::process::{Heard, WorkerProcess};
 use crate::board::{AgentClient, BoardDriver};
+use crate::event::{Event, Moment};
 use crate::messages::{Ending, FromWorker, TestJob, ToWorker};
 use crate::report::{Attempt, Coverage, Outcome, Step};
+use crate::screen::Screen;
 use crate::script::read_source;
 
 /// How many of an attempt's last steps, log lines and lines of output a report keeps.
@@ -67,6 +69,7 @@ pub fn run(
     timeout: Duration,
     mut board: Option<&mut AgentClient<'_, '_>>,
     cancel: &Cancel,
+    tell: &dyn Fn(Event),
 ) -> (Attempt, Findings, Option<WorkerProcess>) {
     let started = Instant::now();
     let mut deadline = started + timeout;
@@ -92,6 +95,19 @@ pub fn run(
                 if let Some(board) = board.as_deref_mut() {
                     worker.send(&call.answer(&mut BoardDriver::new(board, &mut deadline)));
                 }
+            }
+            Heard::Message(FromWorker::Shown(screen, finger, wait)) => {
+                deadline += wait;
+                tell(Event::Shown(Box::new(Moment {
+                    test: job.test.clone(),
+                    step: notes
+                        .steps
+                        .back()
+                        .map(|step| step.title.clone())
+                        .unwrap_or_default(),
+                    rgb: screen.map(Screen::into_rgb),
+                    finger: finger.map(|at| [at.x as i32, at.y as i32]),
+                })));
             }
             Heard::Message(message) => notes.take(message),
             Heard::Output(line) => keep(&mut notes.output, line),

@@ -153,6 +153,7 @@ impl<'a> Lane<'a> {
                 .unwrap_or(u32::MAX),
             update_snapshots: settings.update_snapshots,
             coverage: settings.coverage,
+            headed: settings.headed,
             pictures: settings.pictures.then(|| self.run.folder.clone()),
         };
         let own_timeout = test
@@ -167,7 +168,7 @@ impl<'a> Lane<'a> {
             .map(|rig| AgentClient::new(rig, &suite.subject));
 
         let (mut attempt, mut findings, worker) =
-            attempt::run(worker, job, timeout, client.as_mut(), cancel);
+            attempt::run(worker, job, timeout, client.as_mut(), cancel, self.tell);
         self.worker = worker;
         self.run.cover(&findings.coverage, &suite.subject);
         if client.is_some() {

@@ -68,6 +68,7 @@ impl Plan {
         );
         let mut report = Report::start(heading.clone())?;
         let lanes: Vec<Option<Board>> = match boards.len() {
+            0 if self.settings.headed => vec![None],
             0 => (0..self.settings.jobs.max(1).min(count))
                 .map(|_| None)
                 .collect(),

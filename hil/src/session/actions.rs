@@ -25,7 +25,7 @@ impl Session {
         // Only now, since a widget that is out of view may be about to slide in by itself.
         if let (Err(StepFailure::Failed(failure)), Place::Widget(selector)) = (&point, place)
             && failure.message.ends_with("out of view")
-            && !self.on_board()
+            && timeout_ms.unwrap_or(self.job.step_timeout_ms) >= DRAG_MS + REST_MS
         {
             self.scroll_while_it_helps(selector)?;
             point = self.scene()?.tappable(selector).or(point);

@@ -17,6 +17,7 @@ use cartbench_emulator::{Drawing, Setup};
 use cartbench_support::{Kind, Problem, Result};
 
 use self::remote::RunnersBoard;
+use crate::audience::Audience;
 use crate::emulator::Emulator;
 use crate::explorer::Explorer;
 use crate::messages::{Channel, Ending, FromWorker, TestJob, ToWorker};
@@ -137,10 +138,11 @@ impl Loaded {
         setup.options.reduced_printf = job.stock;
         setup.options.console_speed = job.console_speed;
         setup.options.trace = job.coverage;
-        if job.pictures.is_some() || *looks {
+        if job.pictures.is_some() || job.headed || *looks {
             setup.options.drawing = Drawing::EveryFrame;
         }
         let emulator = Rc::new(RefCell::new(Emulator::new(cart.image().clone(), setup)));
+        emulator.borrow_mut().audience = job.headed.then(|| Audience::new(Rc::clone(channel)));
         let mut ending = run(emulator.clone());
         ending.coverage = emulator.borrow().coverage();
         ending.notes = emulator.borrow_mut().take_notes();

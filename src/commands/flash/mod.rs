@@ -102,8 +102,8 @@ pub fn run(args: Args, output: Output) -> Outcome {
     };
     for target in &mut targets {
         target.place = place.clone().or(target.place.take());
-        target.firmware = args.firmware.clone().or(target.firmware.take());
-        if args.firmware.is_some() && target.probe.is_none() {
+        target::set_firmware(target, args.firmware.as_deref(), output)?;
+        if args.firmware.is_some() && target.probe.is_none() && target.sim.is_none() {
             return Err(target::firmware_without_probe());
         }
     }

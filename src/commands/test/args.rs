@@ -88,6 +88,10 @@ pub struct Args {
     #[arg(long, help_heading = "Running")]
     pub console_speed: bool,
 
+    /// Show the tests in a window, one at a time and at a pace that you can follow
+    #[arg(long, help_heading = "Running", conflicts_with_all = ["jobs", "list", "merge"])]
+    pub headed: bool,
+
     /// The emulator's random seed
     #[arg(long, value_name = "N", help_heading = "Running")]
     pub seed: Option<u64>,

@@ -28,6 +28,7 @@ impl Boards {
         let has_real_board = args.labgrid.is_some() || targets.iter().any(|it| it.sim.is_none());
         let for_emulator = [
             ("--coverage", args.coverage.is_some()),
+            ("--headed", args.headed),
             ("--seed", args.seed.is_some()),
             ("--font", args.font.is_some() && has_real_board),
             ("--stock", args.stock && has_real_board),
@@ -73,16 +74,16 @@ impl Boards {
             ("--console-speed", args.console_speed),
         ];
         let board = |mut target: Target| {
-            target.firmware = args.firmware.clone().or(target.firmware);
-            match target.sim {
+            crate::target::set_firmware(&mut target, args.firmware.as_deref(), output)?;
+            Ok(match target.sim {
                 Some(_) => {
                     let font = font.map(Path::to_owned);
                     Board::attached_by(target, move |target| sim::start(target, &switches, font))
                 }
                 None => Board::new(target),
-            }
+            })
         };
-        Ok(self.targets.iter().cloned().map(board).collect())
+        self.targets.iter().cloned().map(board).collect()
     }
 
     pub fn release(self, output: Output) -> Exit {

@@ -10,7 +10,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use cartbench_hil::{self as hil, Plan, Report, Settings, Subject, Suite};
+use cartbench_hil::{self as hil, Event, Plan, Report, Settings, Subject, Suite};
 use cartbench_input::{self as input, Watched, Watcher};
 use cartbench_support::atomic::folder_of;
 use cartbench_support::{Kind, Problem, codes};
@@ -37,17 +37,27 @@ pub fn run(mut args: Args, output: Output) -> Outcome {
     if !args.merge.is_empty() {
         return merge(&args, output);
     }
-    let mut boards = Boards::new(&args)?;
+    if args.headed {
+        // A mistake in the flags is told before a window opens.
+        Boards::new(&args)?;
+        return play::showing_tests(|show| run_tests(&args, show, output));
+    }
+    run_tests(&args, &|_| {}, output)
+}
+
+fn run_tests(args: &Args, show: &dyn Fn(&Event), output: Output) -> Outcome {
+    let mut boards = Boards::new(args)?;
+    let mut run = || run_once(args, &mut boards, show, output);
     let outcome = if args.watch {
-        watch(&args, &mut boards, output)
+        watch(args, &mut run, output)
     } else {
-        run_once(&args, &mut boards, output)
+        run()
     };
     let released = boards.release(output);
     outcome.map(|exit| exit.max(released))
 }
 
-fn run_once(args: &Args, boards: &mut Boards, output: Output) -> Outcome {
+fn run_once(args: &Args, boards: &mut Boards, show: &dyn Fn(&Event), output: Output) -> Outcome {
     let cancel = interrupt::cancel();
     if !args.list {
         args.remove_old_junit();
@@ -71,19 +81,22 @@ fn run_once(args: &Args, boards: &mut Boards, output: Output) -> Outcome {
     let report = plan.run(
         boards.take_up(args, font.as_deref(), output)?,
         &cancel,
-        |event| terminal.event(event),
+        |event| {
+            show(event);
+            terminal.event(event);
+        },
     );
     conclude(&report?, args, &terminal, output)
 }
 
-fn watch(args: &Args, boards: &mut Boards, output: Output) -> Outcome {
+fn watch(args: &Args, run: &mut dyn FnMut() -> Outcome, output: Output) -> Outcome {
     let (paths, cart) = (args.suites.clone(), args.cart.clone());
     let outputs = [&args.junit, &args.html, &args.coverage, &args.report];
     let outputs: Vec<_> = outputs.into_iter().flatten().cloned().collect();
     let list = move || watched(&paths, cart.as_deref()).without(&outputs, &paths[0]);
     let mut watcher = Watcher::new(list);
     loop {
-        match run_once(args, boards, output) {
+        match run() {
             Ok(Exit::Interrupted) => return Ok(Exit::Interrupted),
             Err(problem) if problem.kind == Kind::Interrupted => return Ok(Exit::Interrupted),
             Ok(_) => {}
@@ -179,6 +192,7 @@ fn settings(args: &Args) -> Result<Settings, Problem> {
     settings.seed = args.seed.unwrap_or(settings.seed);
     play::font(args.font.as_deref())?;
     settings.font.clone_from(&args.font);
+    settings.headed = args.headed;
     settings.stock = args.stock;
     settings.console_speed = args.console_speed;
     settings.update_snapshots = args.update_snapshots;

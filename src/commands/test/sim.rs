@@ -77,7 +77,7 @@ pub fn start(
     let endpoints = endpoints?;
     target.port = Some(endpoints.port);
     target.probe = HAS_PROBE.then_some(endpoints.probe);
-    target.firmware = target.firmware.or(Some(endpoints.firmware));
+    target.firmware = Some(endpoints.firmware);
     let mut attachment = Attachment::new(target);
     attachment.is_blank = is_blank && !matches!(attachment.target.place, Some(Place::Raw { .. }));
     attachment.guard = Box::new(board);

@@ -906,6 +906,9 @@ codes! {
         TEST_NO_MAILBOX = "test-no-mailbox", Bench,
             "The probe does not find the test agent in the Lua heap",
             "check that the probe and the port belong to the same board";
+        TEST_LOG_STARVED = "test-log-starved", Wrong,
+            "The console gave up on a log line, since it sends them only between frames",
+            "redraw fewer than six areas a frame, or log lines of under 55 bytes; check the screen, not the log";
         TEST_NUMBER_FORMATTING = "test-number-formatting", Bench,
             "The console's firmware cannot turn numbers into text",
             "pack the cart with --safe-numbers, or link the firmware as docs/firmware.md says; merely deleting nano.specs is harmful";

@@ -4,6 +4,7 @@
 //! peripherals work only when they are set up as ST describes, and it records each broken rule.
 
 mod bus;
+pub mod bystander;
 mod ram;
 mod sdmmc;
 mod system;

@@ -12,21 +12,23 @@ pub struct Bank {
     pub words: Box<[AtomicU32]>,
 }
 
-pub struct Ram([Bank; 2]);
+pub struct Ram(Vec<Bank>);
 
 impl Ram {
-    /// Not zeros, as real RAM is not at power-up.
     pub fn new() -> Self {
-        Self(
-            [(DTCM, false), (AXI_SRAM, true)].map(|(range, executable)| Bank {
-                base: range.start,
-                executable,
-                words: range
-                    .step_by(4)
-                    .map(|at| at.wrapping_mul(0x9E37_79B9).into())
-                    .collect(),
-            }),
-        )
+        Self::of(&[(AXI_SRAM, true), (DTCM, false)])
+    }
+
+    /// Each range with whether it is executable. Not zeros, as real RAM is not at power-up.
+    pub fn of(banks: &[(Range<u32>, bool)]) -> Self {
+        let bank = |(range, executable): &(Range<u32>, bool)| Bank {
+            base: range.start,
+            executable: *executable,
+            words: (range.clone().step_by(4))
+                .map(|at| at.wrapping_mul(0x9E37_79B9).into())
+                .collect(),
+        };
+        Self(banks.iter().map(bank).collect())
     }
 
     pub fn banks(&self) -> &[Bank] {
@@ -34,8 +36,8 @@ impl Ram {
     }
 
     fn word(&self, address: u32) -> Option<&AtomicU32> {
-        let bank = &self.0[usize::from(address >= AXI_SRAM.start)];
-        bank.words.get(address.checked_sub(bank.base)? as usize / 4)
+        (self.0.iter())
+            .find_map(|bank| bank.words.get(address.checked_sub(bank.base)? as usize / 4))
     }
 
     /// Each aligned word is one access. `None` outside the RAM.

@@ -16,7 +16,11 @@ const ARCH_ARM: c_int = 1;
 const MODE_THUMB: c_int = 16;
 const SET_CPU_MODEL: c_int = 0x4400_0007;
 const CORTEX_M7: c_int = 10;
+const REGISTER_LR: c_int = 10;
+const REGISTER_PC: c_int = 11;
 const REGISTER_SP: c_int = 12;
+const REGISTER_R0: c_int = 66;
+const REGISTER_FLAGS: c_int = 120;
 const HOOK_BLOCK: c_int = 8;
 const READ_WRITE: u32 = 3;
 const EXECUTE: u32 = 4;
@@ -81,9 +85,60 @@ library! {
     uc_mmio_map: unsafe extern "C" fn(Engine, u64, u64, ReadHook, *mut c_void, WriteHook, *mut c_void) -> c_int,
     uc_hook_add: unsafe extern "C" fn(Engine, *mut usize, c_int, BlockHook, *mut c_void, u64, u64, ...) -> c_int,
     uc_reg_write: unsafe extern "C" fn(Engine, c_int, *const u32) -> c_int,
+    uc_reg_read: unsafe extern "C" fn(Engine, c_int, *mut u32) -> c_int,
     uc_emu_start: unsafe extern "C" fn(Engine, u64, u64, u64, usize) -> c_int,
     uc_emu_stop: unsafe extern "C" fn(Engine) -> c_int,
     uc_strerror: unsafe extern "C" fn(c_int) -> *const c_char,
+}
+
+fn succeed(status: c_int) {
+    assert_eq!(status, 0, "Unicorn has failed");
+}
+
+/// # Safety
+/// `ram` outlives the engine. Rust reaches it only through atomics.
+unsafe fn open(library: Library, ram: &Ram) -> Engine {
+    let mut engine = null_mut();
+    // SAFETY: as the caller promises.
+    unsafe {
+        succeed((library.uc_open)(ARCH_ARM, MODE_THUMB, &raw mut engine));
+        succeed((library.uc_ctl)(engine, SET_CPU_MODEL, CORTEX_M7));
+        for bank in ram.banks() {
+            let access = READ_WRITE | (u32::from(bank.executable) * EXECUTE);
+            let (base, size) = (bank.base.into(), 4 * bank.words.len() as u64);
+            let memory = bank.words.as_ptr().cast_mut().cast();
+            succeed((library.uc_mem_map_ptr)(engine, base, size, access, memory));
+        }
+    }
+    engine
+}
+
+/// Runs so many instructions in `ram`, from and into the registers r0 to r15 and the flags.
+pub fn execute(library: Library, ram: &Ram, registers: &mut [u32; 17], instructions: usize) {
+    let ids = (REGISTER_R0..REGISTER_R0 + 13).chain([
+        REGISTER_SP,
+        REGISTER_LR,
+        REGISTER_PC,
+        REGISTER_FLAGS,
+    ]);
+    // SAFETY: the engine is closed again here, and each register is a word.
+    unsafe {
+        let engine = open(library, ram);
+        for (id, value) in ids.clone().zip(&*registers) {
+            succeed((library.uc_reg_write)(engine, id, value));
+        }
+        succeed((library.uc_emu_start)(
+            engine,
+            (registers[15] | 1).into(),
+            0,
+            0,
+            instructions,
+        ));
+        for (id, value) in ids.zip(registers) {
+            succeed((library.uc_reg_read)(engine, id, value));
+        }
+        succeed((library.uc_close)(engine));
+    }
 }
 
 /// What a callback gets.
@@ -108,19 +163,10 @@ impl Core {
         };
         let windows: Box<[Window]> = DEVICES.map(window).into();
         let context = |window: &Window| std::ptr::from_ref(window).cast_mut().cast();
-        let mut engine = null_mut();
-        let succeed = |status| assert_eq!(status, 0, "Unicorn cannot be set up");
         // SAFETY: the windows, and through them the RAM, live until `drop` has closed the engine.
-        // Rust reaches that RAM only through atomics.
+        let engine = unsafe { open(library, bus.ram()) };
+        // SAFETY: as above.
         unsafe {
-            succeed((library.uc_open)(ARCH_ARM, MODE_THUMB, &raw mut engine));
-            succeed((library.uc_ctl)(engine, SET_CPU_MODEL, CORTEX_M7));
-            for bank in bus.ram().banks() {
-                let access = READ_WRITE | (u32::from(bank.executable) * EXECUTE);
-                let (base, size) = (bank.base.into(), 4 * bank.words.len() as u64);
-                let memory = bank.words.as_ptr().cast_mut().cast();
-                succeed((library.uc_mem_map_ptr)(engine, base, size, access, memory));
-            }
             for (window, (base, size)) in windows.iter().zip(DEVICES) {
                 let (base, window) = (base.into(), context(window));
                 succeed((library.uc_mmio_map)(

@@ -172,13 +172,13 @@ fn a_recorded_test_names_widgets_and_seeds_the_saves() {
     session.tap(500, 400);
     session.handle(Command::Restart);
     let expected = r#"seed({ ["count"] = 1 })
-expect_text("Count: 1")
+expect_widget("count", { text = "Count: 1" })
 tap("+1")
-expect_text("Count: 2")
+expect_widget("count", { text = "Count: 2" })
 tap({ input = "twin", nth = 2 })
 tap(500, 400)
 relaunch()
-expect_text("Count: 2")"#;
+expect_widget("count", { text = "Count: 2" })"#;
     assert_eq!(session.test_script(), expected);
 }
 

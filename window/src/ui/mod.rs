@@ -1,6 +1,7 @@
 //! The widgets. They show a [`View`] and send commands, and know nothing of the emulator.
 
 mod actions;
+pub mod audience;
 mod dialogs;
 mod icons;
 mod inspector;
@@ -13,8 +14,6 @@ mod speed;
 mod theme;
 mod toolbar;
 
-use std::sync::Arc;
-
 use eframe::egui::{self, CentralPanel, Key, Margin, Modifiers, Panel, Ui, ViewportCommand};
 
 use self::actions::Effect;
@@ -23,17 +22,17 @@ use super::session::SessionHandle;
 use super::view::{Command, View};
 
 /// With the panels at their first sizes, this shows the screen at its own size.
-const FIRST_SIZE: [f32; 2] = [1200.0, 780.0];
+pub const FIRST_SIZE: [f32; 2] = [1200.0, 780.0];
 /// Of the side column, for the plots and the first rows of widgets.
 const RESERVED_HEIGHT: f32 = 300.0;
 const SMALLEST_SIZE: [f32; 2] = [860.0, 560.0];
 
-pub fn native_options() -> eframe::NativeOptions {
+pub fn native_options(size: [f32; 2]) -> eframe::NativeOptions {
     eframe::NativeOptions {
         viewport: egui::ViewportBuilder::default()
             .with_app_id("cartbench")
             .with_icon(icons::application())
-            .with_inner_size(FIRST_SIZE)
+            .with_inner_size(size)
             .with_min_inner_size(SMALLEST_SIZE),
         // It would change the cart's colours.
         dithering: false,
@@ -58,13 +57,6 @@ struct Panels {
 impl App {
     pub fn new(context: &egui::Context, session: SessionHandle) -> Self {
         theme::install(context);
-        let mut fonts = egui::FontDefinitions::default();
-        let data = egui::FontData::from_static(cartbench_emulator::BUILT_IN_FONT);
-        fonts.font_data.insert("Chinese".into(), Arc::new(data));
-        for family in fonts.families.values_mut() {
-            family.push("Chinese".into());
-        }
-        context.set_fonts(fonts);
         Self {
             session,
             pacer: pacing::Pacer::default(),
@@ -205,6 +197,7 @@ impl Panels {
 #[cfg(test)]
 mod tests {
     use std::path::{Path, PathBuf};
+    use std::sync::Arc;
 
     use super::*;
 

@@ -35,13 +35,14 @@ struct Uploaded {
 }
 
 impl Screen {
+    /// Returns where it is.
     pub fn show(
         &mut self,
         ui: &mut Ui,
         view: &View,
         outlined: Option<&WidgetRow>,
         effects: &mut Vec<Effect>,
-    ) {
+    ) -> Rect {
         let density = ui.pixels_per_point();
         let (rect, pixels) = fit(ui.available_rect_before_wrap(), density);
         let response = ui.allocate_rect(rect, Sense::CLICK | Sense::DRAG);
@@ -74,6 +75,7 @@ impl Screen {
         self.pointer = response.hover_pos().map(|at| pixel_at(rect, at));
         let touches = self.touches(ui, rect).into_iter();
         effects.extend(touches.map(|touch| Effect::Send(Command::Touch(touch))));
+        rect
     }
 
     /// Reads the events themselves, since a quick click begins and ends within one frame.

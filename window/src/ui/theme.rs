@@ -28,6 +28,13 @@ pub fn mono() -> FontId {
 }
 
 pub fn install(context: &egui::Context) {
+    let mut fonts = egui::FontDefinitions::default();
+    let data = egui::FontData::from_static(cartbench_emulator::BUILT_IN_FONT);
+    fonts.font_data.insert("Chinese".into(), data.into());
+    for family in fonts.families.values_mut() {
+        family.push("Chinese".into());
+    }
+    context.set_fonts(fonts);
     context.set_theme(egui::Theme::Dark);
     context.all_styles_mut(|style| {
         let sizes = [

@@ -1,5 +1,5 @@
-//! Builds the STM32H743 stub and its first stage, which the flasher embeds, or checks that the
-//! committed ones are current.
+//! Builds the STM32H743 stub, its first stage and the screen routine, which the flasher embeds, or
+//! checks that the committed ones are current.
 //!
 //! Two compilers make different bytes from the same source. So a record beside the image holds
 //! digests of its sources and of itself, which any compiler can check, and names the compiler.
@@ -21,9 +21,10 @@ use toolchain::Toolchain;
 const TARGET: &str = "thumbv7em-none-eabihf";
 const CRATE: &str = "firmware-stub/stm32h743";
 /// Each linker script, and where its image is kept.
-const IMAGES: [(&str, &str); 2] = [
+const IMAGES: [(&str, &str); 3] = [
     ("stub.x", "flasher/src/stub_image/stm32h743.bin"),
     ("first_stage.x", "flasher/src/stub_image/first_stage.bin"),
+    ("screen.x", "flasher/src/stub_image/screen.bin"),
 ];
 const RECORD: &str = "flasher/src/stub_image/stm32h743.json";
 const REMEDY: &str = "run `cargo xtask stub` and commit the result";

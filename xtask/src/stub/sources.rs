@@ -20,7 +20,14 @@ pub struct Sources(BTreeMap<String, String>);
 impl Sources {
     pub fn collect(root: &Path) -> Result<Self> {
         let mut sources = Self(BTreeMap::new());
-        for name in [".cargo", "Cargo.lock", "first_stage.x", "stub.x", "src"] {
+        for name in [
+            ".cargo",
+            "Cargo.lock",
+            "first_stage.x",
+            "screen.x",
+            "stub.x",
+            "src",
+        ] {
             sources.add(&root.join(CRATE).join(name), name)?;
         }
         let manifest = read(&root.join(CRATE).join("Cargo.toml"))?

@@ -4,6 +4,7 @@ pub mod dma;
 pub mod first_stage;
 pub mod mailbox;
 pub mod registers;
+mod screen;
 mod start;
 
 use core::arch::asm;
