@@ -117,6 +117,16 @@ impl Screen {
 }
 
 impl Tolerance {
+    pub fn pixels_compared(&self) -> usize {
+        match self.per_channel {
+            u8::MAX => 0,
+            _ if self.masks.is_empty() => WIDTH * HEIGHT,
+            _ => (0..WIDTH * HEIGHT)
+                .filter(|&index| !self.hides(index))
+                .count(),
+        }
+    }
+
     fn hides(&self, index: usize) -> bool {
         let point = Point {
             x: (index % WIDTH) as i64,

@@ -199,3 +199,31 @@ fn watch_sees_a_helper_in_a_folder_below() {
     project.write("support/word.lua", "return 2");
     watch.line_with("1 failed");
 }
+
+#[cfg(unix)]
+#[test]
+fn watch_is_not_set_off_by_its_own_reports() {
+    let project = Project::new("", "test('a', function() end)");
+    let mut watch = project
+        .command("test --watch --junit out/j.xml --html out --coverage")
+        .start();
+    watch.line_with("1 passed in");
+    std::thread::sleep(std::time::Duration::from_secs(1));
+    project.write("a.test.lua", "test('b', function() end)");
+    assert!(watch.line_with("a.test.lua >").contains("> b"));
+}
+
+#[test]
+fn a_check_that_cannot_fail_does_not_go_unnoticed() {
+    let suite = "before_each(function() return false end)
+      test('a', function(t) return t:text('Go') == 'Go' end)
+      test('b', function(t) return t:text('Go') == 'Stop' end)
+      test('c', function(t) t:screenshot('all', { mask = { { 0, 0, 800, 470 } }, max_pixels = 8000 }) end)
+      test('d', function(t) t:screenshot('most', { mask = { { 0, 0, 800, 470 } }, max_pixels = 7999 }) end)";
+    let run = Project::new(&button("Go"), suite).test("-u").exits(1);
+    let run = run
+        .says("it returned false")
+        .says("1 failed, 3 passed")
+        .says("(\"all\") lets every");
+    assert_eq!(run.stderr.matches("test-snapshot-blind").count(), 1);
+}

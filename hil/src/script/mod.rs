@@ -37,6 +37,13 @@ pub(crate) struct Script {
     xpcall: Function,
 }
 
+/// Whether `false` from a function means that it has failed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Returns {
+    Anything,
+    Verdict,
+}
+
 impl Script {
     /// The tests that a suite declares. An error names the file and, if it can, the line.
     pub fn list(path: &Path, scripts: &[PathBuf]) -> Result<Vec<Declared>, String> {
@@ -56,7 +63,7 @@ impl Script {
             .load(bytecode)
             .into_function()
             .map_err(|error| format!("{shown}: {error}"))?;
-        if let Err(Some(failure)) = script.call(&top_level, Value::Nil) {
+        if let Err(Some(failure)) = script.call(&top_level, Value::Nil, Returns::Anything) {
             let line = failure
                 .line
                 .map(|line| format!(":{line}"))
@@ -134,7 +141,7 @@ impl Script {
             .ok_or("the suite no longer declares this test; its name must not vary")?;
         let t = self.new_t().map_err(|error| error.to_string())?;
         self.session.replace(Some(session));
-        let passes = |function: &Function| self.passes(function, &t);
+        let passes = |function: &Function| self.passes(function, &t, Returns::Anything);
         let groups: Vec<_> = all.around(case).collect();
         if groups
             .iter()
@@ -142,7 +149,7 @@ impl Script {
             .flat_map(|group| &group.before)
             .all(passes)
         {
-            passes(&case.body);
+            self.passes(&case.body, &t, Returns::Verdict);
         }
         for hook in groups.iter().flat_map(|group| &group.after) {
             passes(hook);
@@ -159,8 +166,11 @@ impl Script {
     pub fn check_invariants(&self, session: Session) -> (Session, Option<String>) {
         self.session.replace(Some(session));
         let all = self.declarations.borrow();
-        let is_broken =
-            |(_, check): &&(String, Function)| !self.new_t().is_ok_and(|t| self.passes(check, &t));
+        let is_broken = |(_, check): &&(String, Function)| {
+            !self
+                .new_t()
+                .is_ok_and(|t| self.passes(check, &t, Returns::Verdict))
+        };
         let broken = all
             .invariants
             .iter()
@@ -175,8 +185,8 @@ impl Script {
     }
 
     /// Any failure is left with the session.
-    fn passes(&self, function: &Function, t: &Table) -> bool {
-        let result = self.call(function, Value::Table(t.clone()));
+    fn passes(&self, function: &Function, t: &Table, returns: Returns) -> bool {
+        let result = self.call(function, Value::Table(t.clone()), returns);
         let passed = result.is_ok();
         if let (Err(Some(failure)), Some(session)) = (result, &mut *self.session.borrow_mut()) {
             session.record(StepFailure::Failed(failure), None);
@@ -185,7 +195,12 @@ impl Script {
     }
 
     /// The error is empty if a step ended the test.
-    fn call(&self, function: &Function, argument: Value) -> Result<(), Option<Box<Failure>>> {
+    fn call(
+        &self,
+        function: &Function,
+        argument: Value,
+        returns: Returns,
+    ) -> Result<(), Option<Box<Failure>>> {
         let raised_at = Rc::new(std::cell::Cell::new(None));
         let (line, chunk) = (Rc::clone(&raised_at), Rc::clone(&self.chunk));
         let called = self
@@ -199,6 +214,9 @@ impl Script {
                     .call::<(bool, Value)>((function, note_line, argument))
             });
         let message = match called {
+            Ok((true, Value::Boolean(false))) if returns == Returns::Verdict => {
+                "it returned false".to_owned()
+            }
             Ok((true, _)) => return Ok(()),
             Ok((false, Value::Error(error))) if root(&error).downcast_ref::<Unwind>().is_some() => {
                 return Err(None);

@@ -53,6 +53,12 @@ impl Session {
             });
         let first = self.driver.borrow_mut().screen()?;
         let tolerance = self.tolerance(options)?;
+        if tolerance.pixels_compared() <= options.pixels {
+            let message = format!("t:screenshot({name:?}) lets every picture pass");
+            self.ending
+                .warnings
+                .push(Problem::new(codes::TEST_SNAPSHOT_BLIND, message));
+        }
         let differences = stored
             .as_ref()
             .map(|stored| first.differences(stored, &tolerance));

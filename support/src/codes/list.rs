@@ -849,6 +849,9 @@ codes! {
         TEST_REPORT_OVER_INPUT = "test-report-over-input", Usage,
             "A report would replace a suite, a cart or a file to merge",
             "name another file for the report";
+        TEST_SNAPSHOT_BLIND = "test-snapshot-blind", Wrong,
+            "A screenshot's options let every picture pass",
+            "make its mask, tolerance or max_pixels smaller";
         TEST_SNAPSHOT_OLD = "test-snapshot-old", Wrong,
             "A snapshot passes, but was recorded in a way that misses something",
             "record it again with --update-snapshots";
