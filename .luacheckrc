@@ -9,6 +9,7 @@ files["**/*.test.lua"].read_globals = { "test", "describe", "before_each", "afte
 files["emulator/console.d.lua"] = { allow_defined_top = true, ignore = { "12", "13", "21", "24" }, max_line_length = false }
 files["hil/lua/definitions.lua"] = files["emulator/console.d.lua"]
 files["cart/src/script/require.lua"].globals = { "package", "require" }
+files["cart/src/script/package.lua"] = files["cart/src/script/require.lua"]
 -- luacheck does not know what a local _ENV does.
 ignore = { "211/_ENV" }
 files["hil/lua/agent.lua"].ignore = { "542" } -- a branch that is empty on purpose

@@ -89,6 +89,7 @@
 ---@field connected boolean
 ---@field class string
 
+---@class ui
 ui = {}
 
 ---The widget that fills the screen and holds all others.
@@ -123,6 +124,7 @@ function ui.patch(widget, properties) end
 ---@return true? done, string? problem
 function ui.delete(widget) end
 
+---@class assets
 assets = {}
 
 ---@param path string
@@ -139,6 +141,7 @@ function assets.data(path) end
 ---@return Asset? image, string? problem
 function assets.image(path) end
 
+---@class storage
 storage = {}
 
 ---@param key string
@@ -167,6 +170,7 @@ function storage.clear() end
 ---@return true? queued, string? problem
 function storage.commit() end
 
+---@class timer
 timer = {}
 
 ---Milliseconds since the console was switched on.
@@ -191,6 +195,7 @@ function timer.cancel(handle) end
 ---@return boolean? active, string? problem
 function timer.active(handle) end
 
+---@class system
 system = {}
 
 ---@return integer width, integer height
@@ -219,6 +224,7 @@ function system.exit() end
 ---@return true? done, string? problem
 function system.restart_app() end
 
+---@class random
 random = {}
 
 ---@param min integer
@@ -235,6 +241,7 @@ function random.number() end
 function random.bytes(length) end
 
 ---Up to 16 values a line, 159 bytes a line, and 32 lines a second.
+---@class log
 log = {}
 
 ---@param ... any
@@ -253,6 +260,7 @@ function log.warn(...) end
 ---@return true? done, string? problem
 function log.error(...) end
 
+---@class crc
 crc = {}
 
 ---@param data string Up to 1 MiB.

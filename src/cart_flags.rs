@@ -1,11 +1,14 @@
 //! Flags that several commands share, about where a cart lies and how to decode it.
 
+use std::path::PathBuf;
+
 use std::path::Path;
 
 use cartbench_cart::{Cart, Framing, IconOrder, Image, Lz4};
 use cartbench_input::problem_in;
 use cartbench_support::atomic::folder_of;
 use cartbench_support::{Problem, codes};
+use clap::builder::{PathBufValueParser, TypedValueParser};
 
 /// The flag of commands that can read a cart where it lies on a card.
 #[derive(Debug, clap::Args)]
@@ -104,4 +107,9 @@ pub struct StockArgs {
     /// Start each image on a 32-byte boundary, from which the console loads it faster
     #[arg(long)]
     pub align_images: bool,
+}
+
+/// Reads a CART argument, in which a script stands for its project.
+pub fn cart_path() -> impl TypedValueParser<Value = PathBuf> {
+    PathBufValueParser::new().map(cartbench_input::cart_meant_by)
 }

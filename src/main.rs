@@ -66,9 +66,14 @@ fn explain(error: &clap::Error) -> Exit {
     if !error.use_stderr() {
         return Exit::Done;
     }
-    let cause = text.trim_start_matches("error: ").split("\n\n").next();
-    let words: Vec<&str> = cause.unwrap_or_default().split_whitespace().collect();
-    let problem = Problem::new(codes::USAGE, words.join(" "));
+    let problem = Problem::new(codes::USAGE, first_paragraph(error));
     output.json(&serde_json::json!({ "ok": false, "error": output::problem_json(&problem) }));
     Exit::Usage
+}
+
+/// A usage error's cause, on one line.
+fn first_paragraph(error: &clap::Error) -> String {
+    let text = error.render().to_string();
+    let cause = text.trim_start_matches("error: ").split("\n\n").next();
+    Vec::from_iter(cause.unwrap_or_default().split_whitespace()).join(" ")
 }

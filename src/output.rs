@@ -38,6 +38,12 @@ impl Output {
         Self { json }
     }
 
+    /// From now on nothing goes to standard output, which belongs to a protocol.
+    pub fn leave_stdout(self) -> Self {
+        *last_line() = None;
+        Self { json: true }
+    }
+
     /// Sees to it that the last JSON line has `ok`, and that a failure does not end on a true one.
     pub fn end(exit: Exit) {
         log::debug!("exit {}", exit as u8);

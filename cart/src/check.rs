@@ -7,7 +7,9 @@ use cartbench_support::console::{LARGEST_DATA, LUA_HEAP_SIZE};
 
 use crate::console::{self, ICON_RANGE, IndexRefusal, NoEntry, Opened};
 use crate::picture::{has_image_extension, split_prefix};
-use crate::script::{Chunk, Refusal, has_lua_extension, older_api, unmet_require};
+use crate::script::{
+    Chunk, Refusal, has_lua_extension, mistakes, older_api, unmet_require, unused_callbacks,
+};
 use crate::upgrade::runnable_entry;
 use crate::{
     Cart, CartError, Dialect, Finding, HEADER_SIZE, IconOrder, Image, Lz4, Member, Severity, SlotId,
@@ -17,8 +19,8 @@ const CONVERT: &str = "upgrade it with `cartbench convert OLD.bin NEW.bin`";
 const REPACK: &str = "pack it again from its project with `cartbench pack`";
 
 /// Everything that stands between these bytes and a cart that works on today's console: its three
-/// gates, its index rules, damage that it would not notice, and names from older APIs. The gravest
-/// findings come first.
+/// gates, its index rules, damage that it would not notice, and mistakes that show in its code, which
+/// is not run. The gravest findings come first.
 pub fn check(image: &Image) -> Vec<Finding> {
     let cart = Cart::parse(image.clone());
     let entry = cart
@@ -77,6 +79,12 @@ pub fn check(image: &Image) -> Vec<Finding> {
                 )
                 .with_remedy(old.remedy)
             }),
+    );
+    findings.extend(
+        scanned
+            .into_iter()
+            .flat_map(|it| [mistakes(it), unused_callbacks(it)])
+            .flatten(),
     );
     findings.sort_by_key(|finding| std::cmp::Reverse(finding.severity));
     findings

@@ -56,7 +56,10 @@ pub use lz4::{Contents, Framing, Lz4};
 pub use manifest::{Field, Manifest};
 pub use pack::{Inputs, PackOptions, Project, Written};
 pub use picture::{IconOrder, Picture};
-pub use script::{OldName, Source, has_safe_numbers, number_note, number_note_at, older_api};
+pub use script::{
+    OldName, Source, advice_on, built_in_names, has_safe_numbers, lines_with_code, number_note,
+    number_note_at, older_api, unused_callbacks,
+};
 pub use upgrade::{UpgradeOptions, instrument, repair_header, upgrade};
 pub use verify::Verification;
 pub use writer::Built;

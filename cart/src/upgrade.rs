@@ -256,7 +256,7 @@ fn rebuild(
             .slot(SlotId::DATA)
             .map_or(0, |data| data.offset);
         for (old, path) in &members {
-            let (member, bytes) = upgrade_member(cart, old, path.clone(), options)?;
+            let (member, bytes) = upgrade_member(cart, old, path.clone(), options, &mut warnings)?;
             let start = data.wrapping_add(old.offset.into());
             let was_aligned = old.kind == Member::IMAGE && start.is_multiple_of(IMAGE_ALIGNMENT);
             if was_aligned || options.align_images && member.kind == Member::IMAGE {
@@ -337,6 +337,7 @@ fn upgrade_member<'a>(
     old: &Member,
     path: String,
     options: &UpgradeOptions,
+    warnings: &mut Vec<Finding>,
 ) -> Result<(Member, Cow<'a, [u8]>), BuildError> {
     let bytes = cart.contents(old, options.lz4)?.bytes;
     let is_untyped = cart.index_kind() == IndexKind::V1;
@@ -347,11 +348,7 @@ fn upgrade_member<'a>(
         return Ok((image_member(path, width, height), pixels.to_vec().into()));
     }
     if options.convert_images && old.kind == 0 && has_image_extension(&path) {
-        let picture =
-            Picture::decode(Cursor::new(&bytes[..])).map_err(|cause| BuildError::Image {
-                file: path.clone(),
-                cause,
-            })?;
+        let picture = Picture::decode(Cursor::new(&bytes[..]), &path, warnings)?;
         let (member, pixels) = picture.into_member(path, false);
         return Ok((member, pixels.into()));
     }

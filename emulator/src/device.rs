@@ -2,6 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use crate::speed::{Meter, Part};
 use cartbench_cart::Image;
@@ -10,6 +11,7 @@ use cartbench_lvgl::Lvgl;
 use cartbench_support::Problem;
 use cartbench_support::costs::CYCLES_PER_MS;
 
+use crate::debugger::Debugger;
 use crate::diagnostic::{self, Diagnostic, Fault, MAX_WARNINGS, Severity};
 use crate::event::{Event, Level, LogLine};
 use crate::storage::Storage;
@@ -31,6 +33,7 @@ pub struct Device {
     /// The real console would have hung or crashed by now.
     pub is_frozen: Cell<bool>,
     pub events: RefCell<Vec<Event>>,
+    pub debugger: Option<Arc<dyn Debugger>>,
     log_queue: RefCell<Vec<LogLine>>,
     unfinished_print: RefCell<Vec<u8>>,
     said: RefCell<HashSet<(&'static str, String)>>,
@@ -50,6 +53,7 @@ impl Device {
             has_safe_numbers: Cell::new(false),
             is_frozen: Cell::new(false),
             events: RefCell::default(),
+            debugger: options.debugger.clone(),
             log_queue: RefCell::default(),
             unfinished_print: RefCell::default(),
             said: RefCell::default(),
@@ -103,6 +107,9 @@ impl Device {
                 message: cut(message.as_ref(), MESSAGE_LENGTH).to_vec(),
                 is_stuck: false,
             });
+            if let Some((debugger, line)) = self.debugger.as_ref().zip(queue.last()) {
+                debugger.event(&Event::Log(line.clone()));
+            }
         }
         has_room
     }
@@ -133,6 +140,7 @@ impl Device {
     }
 
     pub fn emit(&self, event: Event) {
+        self.debugger.iter().for_each(|it| it.event(&event));
         self.events.borrow_mut().push(event);
     }
 
@@ -155,27 +163,25 @@ impl Device {
         location: Option<Location>,
         message: String,
     ) {
-        let Fault { code, severity, .. } = fault;
-        let key = (code, subject);
+        let mut diagnostic = Diagnostic::new(fault, location, message, self.now.get());
+        remedy.clone_into(&mut diagnostic.remedy);
+        self.give(subject, diagnostic);
+    }
+
+    /// Gives a diagnostic, unless one with its code has been given about this subject.
+    pub fn give(&self, subject: String, diagnostic: Diagnostic) {
+        let key = (diagnostic.code, subject);
         if self.said.borrow().contains(&key) {
             return;
         }
         let is_one_too_many =
-            severity == Severity::Warning && self.said.borrow().len() >= MAX_WARNINGS;
-        if is_one_too_many && code != diagnostic::TOO_MANY_WARNINGS.code {
+            diagnostic.severity == Severity::Warning && self.said.borrow().len() >= MAX_WARNINGS;
+        if is_one_too_many && diagnostic.code != diagnostic::TOO_MANY_WARNINGS.code {
             let message = format!("warnings after the first {MAX_WARNINGS} are left out");
             return self.report(diagnostic::TOO_MANY_WARNINGS, None, message);
         }
         self.said.borrow_mut().insert(key);
-        let (remedy, ms) = (remedy.to_owned(), self.now.get());
-        self.emit(Event::Diagnostic(Diagnostic {
-            code,
-            severity,
-            message,
-            remedy,
-            location,
-            ms,
-        }));
+        self.emit(Event::Diagnostic(diagnostic));
     }
 
     /// Gives a note, unless one with its code has been given.

@@ -2,12 +2,16 @@
 
 use std::fmt;
 
-use cartbench_lua::Location;
+use cartbench_lua::{Location, StackFrame};
 use cartbench_support::Problem;
 use cartbench_support::codes::{self, Code};
+use cartbench_support::text::excerpt;
 
 /// The most warnings that one console gives. Errors are always given.
 pub const MAX_WARNINGS: usize = 200;
+
+/// Of the frames of a function that calls itself, besides the last.
+const SHOWN_REPEATS: usize = 3;
 
 /// Whether a run can still pass.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -34,6 +38,55 @@ pub struct Diagnostic {
     pub location: Option<Location>,
     /// The uptime when it was first seen.
     pub ms: u64,
+    /// For a Lua error or a hang, the functions that were running, innermost first. The middle of a
+    /// very deep stack is left out.
+    pub stack: Vec<StackFrame>,
+}
+
+impl Diagnostic {
+    pub(crate) fn new(fault: Fault, location: Option<Location>, message: String, ms: u64) -> Self {
+        Self {
+            code: fault.code,
+            severity: fault.severity,
+            message,
+            remedy: fault.remedy.to_owned(),
+            location,
+            ms,
+            stack: Vec::new(),
+        }
+    }
+
+    /// Each frame of the stack, with its line of source and its variables indented below it.
+    pub fn stack_lines(&self) -> Vec<String> {
+        let (mut lines, mut next_level) = (Vec::new(), 0);
+        for same in self
+            .stack
+            .chunk_by(|one, other| one.location == other.location)
+        {
+            let is_shown =
+                |&(index, _): &(usize, _)| index < SHOWN_REPEATS || index == same.len() - 1;
+            for (_, frame) in same.iter().enumerate().filter(is_shown) {
+                if frame.level > next_level {
+                    lines.push(format!("... {} more calls", frame.level - next_level));
+                }
+                next_level = frame.level + 1;
+                lines.push(format!("at {} in {}", frame.location, frame.function));
+                lines.extend(
+                    frame
+                        .source
+                        .iter()
+                        .map(|text| format!("  {} | {text}", frame.location.line)),
+                );
+                lines.extend(
+                    frame
+                        .variables
+                        .iter()
+                        .map(|it| format!("    {} = {}", it.name, excerpt(&it.to_string()))),
+                );
+            }
+        }
+        lines
+    }
 }
 
 impl fmt::Display for Diagnostic {
@@ -111,6 +164,7 @@ pub(crate) const INDEX_REFUSED: Fault = warning(codes::RESOURCES_REFUSED);
 pub(crate) const EXIT_COVERED: Fault = warning(codes::EXIT_COVERED);
 pub(crate) const GLYPH_MISSING: Fault = warning(codes::GLYPH_MISSING);
 pub(crate) const TEXT_CLIPPED: Fault = warning(codes::TEXT_CLIPPED);
+pub(crate) const CALLBACK_UNUSED: Fault = warning(codes::LUA_CALLBACK_UNUSED);
 pub(crate) const OLDER_API: Fault = warning(codes::OLDER_API);
 pub(crate) const STOCK_INTEGER: Fault = warning(codes::STOCK_NUMBER_TEXT);
 pub(crate) const STOCK_MESSAGE: Fault = warning(codes::STOCK_MESSAGE_NUMBERS);

@@ -23,6 +23,7 @@
 mod api;
 mod clipping;
 mod console;
+mod debugger;
 mod device;
 mod diagnostic;
 mod event;
@@ -41,11 +42,12 @@ mod storage;
 mod widgets;
 
 pub use cartbench_lua::{
-    FunctionCount, HEAP_ADDRESS, HEAP_SIZE, INSTRUCTION_LIMIT, LineCount, Location, TIME_LIMIT,
-    Trace,
+    Effects, FunctionCount, HEAP_ADDRESS, HEAP_SIZE, INSTRUCTION_LIMIT, Inspector, LineCount,
+    Location, Scope, StackFrame, Stop, TIME_LIMIT, TableId, Trace, Variable,
 };
 pub use cartbench_lvgl::{HEIGHT, WIDTH};
 pub use console::{Busy, Console, TICK_MS};
+pub use debugger::Debugger;
 pub use diagnostic::{Diagnostic, MAX_WARNINGS, Severity};
 pub use event::{CartError, Event, Level, LogLine, Stage, State};
 pub use font::{BUILT_IN_FONT, Font, FontError, MAX_FONT_FILE};

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
+use crate::debugger::Debugger;
 use crate::font::Font;
 use crate::storage::Storage;
 
@@ -43,6 +44,8 @@ pub struct Options {
     pub instruction_limit: u64,
     /// Once set, a Lua step that has run for 100 ms is ended, and the console freezes.
     pub interrupt: Option<Arc<AtomicBool>>,
+    /// Is told of every line, which is slow. It changes nothing that the cart can see.
+    pub debugger: Option<Arc<dyn Debugger>>,
 }
 
 impl Default for Options {
@@ -58,6 +61,7 @@ impl Default for Options {
             console_speed: false,
             instruction_limit: cartbench_lua::INSTRUCTION_LIMIT,
             interrupt: None,
+            debugger: None,
         }
     }
 }

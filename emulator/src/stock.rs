@@ -8,8 +8,6 @@ use cartbench_support::codes;
 use crate::device::Device;
 use crate::diagnostic::{STOCK_FLOAT, STOCK_INTEGER, STOCK_MESSAGE, STOCK_STACK, STOCK_UNALIGNED};
 
-/// The file name of the code that words the results of the simulator's prompt.
-pub const PROMPT_FILE: &str = "(simulator)";
 /// What a call of `log` takes of the C stack.
 pub const LOG_STACK: u16 = 3 << 10;
 
@@ -26,9 +24,6 @@ impl Device {
     }
 
     pub fn meets(&self, quirk: Quirk, location: Option<Location>) -> Reaction {
-        if location.as_ref().is_some_and(|it| it.file == PROMPT_FILE) {
-            return Reaction::Spare;
-        }
         if !self.is_stock {
             let is_typed = location.as_ref().is_some_and(|it| it.file == "prompt");
             if !self.has_safe_numbers.get() && !is_typed {

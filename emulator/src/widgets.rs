@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use cartbench_lua::{Location, Variable};
 use cartbench_lvgl::{HEIGHT, Id, Kind, Lvgl, WIDTH};
 
 use crate::api::ui::Widgets;
@@ -70,6 +71,57 @@ pub struct Widget {
     pub opacity: u8,
     /// How much its background hides what lies below: 0 for labels and images.
     pub background_opacity: u8,
+    /// The line that made it.
+    pub made_at: Option<Location>,
+    pub(crate) handle: Option<u32>,
+}
+
+impl Widget {
+    /// With its properties as members, as a debugger shows it.
+    pub fn to_variable(&self) -> Variable {
+        let quoted = |text: &Option<String>| text.as_ref().map(|it| Variable::quote(it.as_bytes()));
+        let Rect {
+            x,
+            y,
+            width,
+            height,
+        } = self.rect;
+        let properties = [
+            ("id", quoted(&self.id)),
+            ("text", quoted(&self.text)),
+            ("input", quoted(&self.input)),
+            ("src", quoted(&self.source)),
+            (
+                "on screen",
+                Some(match width {
+                    0 => "not laid out yet".to_owned(),
+                    _ => format!("{{ {x}, {y}, {width}, {height} }}"),
+                }),
+            ),
+            ("hidden", Some(self.hidden.to_string())),
+            ("enabled", Some(self.enabled.to_string())),
+            ("selected", Some(self.selected.to_string())),
+            ("opacity", Some(self.opacity.to_string())),
+            ("made at", self.made_at.as_ref().map(Location::to_string)),
+        ];
+        let members = properties
+            .into_iter()
+            .filter_map(|(name, text)| Some(Variable::new(name, text?, Vec::new())));
+        let id = self
+            .id
+            .as_ref()
+            .map(|id| format!(" #{id}"))
+            .unwrap_or_default();
+        let caption = quoted(&self.text)
+            .or(quoted(&self.source))
+            .map(|it| format!(" {it}"))
+            .unwrap_or_default();
+        Variable::new(
+            "",
+            format!("<{}{id}{caption}>", self.kind),
+            members.collect(),
+        )
+    }
 }
 
 impl Rect {
@@ -183,6 +235,8 @@ pub(crate) fn list(lvgl: &Lvgl, cart: &Widgets) -> Vec<Widget> {
             selected: look.checked,
             opacity: look.opacity,
             background_opacity: look.background_opacity,
+            handle: cart.handle_of(id),
+            made_at: own.and_then(|widget| widget.made_at.clone()),
         });
     }
     listed

@@ -4,6 +4,7 @@ use std::fmt::{self, Display};
 
 use cartbench_emulator::Speed;
 use cartbench_support::Problem;
+use cartbench_support::console::is_runtime_failure;
 use cartbench_support::text::printable_lines;
 use serde::{Deserialize, Serialize};
 
@@ -138,6 +139,8 @@ pub(crate) struct ConsoleOutput {
     pub now_ms: u64,
     pub lines: Vec<Line>,
     pub cart_error: Option<String>,
+    /// What the emulator knows of an error or a hang: its stack, and advice.
+    pub stack: Vec<String>,
     pub warnings: Vec<Problem>,
     /// Whether text is drawn in an installed font, and not in Montserrat.
     pub has_font: bool,
@@ -170,7 +173,7 @@ impl OutputParser {
         }
         let message = String::from_utf8_lossy(bytes).into_owned();
         let is_error = level == "ERROR";
-        let ended = is_error && tag == "lua-runtime" && !message.starts_with("restart rejected");
+        let ended = is_error && is_runtime_failure(tag, bytes);
         if ended || is_error && message.contains("\nstack traceback:") {
             self.error(message.trim_end_matches(": callback failed"));
         }

@@ -7,8 +7,8 @@ use cartbench_emulator::{
     self as emulator, Console, Event, Player, Setup, Severity, Speed, State, Step, TICK_MS,
     WidgetKey, WidgetKind,
 };
-use cartbench_support::Problem;
 use cartbench_support::console::FRAME_MS;
+use cartbench_support::{Problem, codes};
 
 use crate::audience::Audience;
 use crate::driver::{
@@ -122,6 +122,13 @@ impl Emulator {
                     .error(&String::from_utf8_lossy(&error.message)),
                 Event::Diagnostic(found) if found.severity == Severity::Error => {
                     self.last_fault = format!("{found} [{}]; {}", found.code, found.remedy);
+                    let stack = &mut self.listener.output.stack;
+                    *stack = found.stack_lines();
+                    if found.code == codes::CART_ERROR.name
+                        && found.remedy != codes::CART_ERROR.remedy
+                    {
+                        stack.push(format!("help: {}", found.remedy));
+                    }
                 }
                 Event::Diagnostic(found) => self.listener.output.warnings.push((&found).into()),
                 Event::Note(note) => self.notes.push(note),

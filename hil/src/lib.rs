@@ -67,7 +67,7 @@ pub use error::{Error, ErrorKind, Result};
 pub use event::{Event, Moment};
 pub use exploration::{Exploration, Explored, Finding, Progress};
 pub use labgrid::LabPlace;
-pub use recorder::{RecordedTest, TestRecorder, lua_literal};
+pub use recorder::{RecordedTest, TestRecorder, locator, lua_literal};
 pub use report::{
     Attempt, Comparison, Failure, Heading, Outcome, Report, SetAside, Step, Summary, TestResult,
 };

@@ -1,7 +1,5 @@
 //! Pieces of the tests that we write for users.
 
-use std::fmt::Write;
-
 use crate::scene::{Scene, Selector};
 
 /// Indented steps, with a loop for each that comes several times in a row.
@@ -15,20 +13,7 @@ pub fn body(steps: &[String]) -> String {
 
 /// Any bytes as a Lua string.
 pub fn quoted(bytes: &[u8]) -> String {
-    let mut text = String::from('"');
-    for chunk in bytes.utf8_chunks() {
-        for character in chunk.valid().chars() {
-            match character {
-                '"' | '\\' | '\n' | '\r' | '\t' => text.extend(character.escape_default()),
-                _ if character.is_control() => text.extend(character.escape_unicode()),
-                _ => text.push(character),
-            }
-        }
-        for byte in chunk.invalid() {
-            let _ = write!(text, "\\x{byte:02x}");
-        }
-    }
-    text + "\""
+    cartbench_emulator::Variable::quote(bytes)
 }
 
 /// A widget's text, id or input name.

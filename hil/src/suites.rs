@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use cartbench_cart::Cart;
 use cartbench_support::atomic::folder_of;
-use cartbench_support::{Problem, codes, sha256};
+use cartbench_support::{Litter, Problem, codes, sha256};
 
 use crate::error::Result;
 
@@ -142,6 +142,10 @@ impl Found {
         let entries =
             fs::read_dir(folder).and_then(|entries| entries.map(|it| Ok(it?.path())).collect());
         let mut entries: Vec<PathBuf> = entries.map_err(unreadable)?;
+        entries.retain(|path| {
+            Litter::of(&path.file_name().unwrap_or_default().to_string_lossy())
+                != Some(Litter::Shadow)
+        });
         // A folder's own name comes before any link to it.
         entries.sort_by_cached_key(|path| (path.is_symlink(), path.clone()));
         for path in entries {

@@ -7,11 +7,12 @@ mod source;
 mod watch;
 mod wrapped;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use cartbench_archives::Format;
 use cartbench_cart::{Cart, Finding, Header, Image, Inputs, PackOptions, Project, UpgradeOptions};
 use cartbench_flasher::{Access, Cancel, Disk, Flasher, Place};
+use cartbench_support::atomic::folder_of;
 use cartbench_support::{Kind, Problem, codes};
 
 pub use self::source::Source;
@@ -47,12 +48,42 @@ impl Input {
             Self::Archive(image)
         } else if has_extension(path, "json") {
             Self::Project
+        } else if has_extension(path, "lua") {
+            let message = format!(
+                "{} is a script, and no folder above it has a pack.json",
+                path.display()
+            );
+            return Err(Problem::new(codes::PACK_NO_PROJECT, message));
         } else if image.get(510..512) == Some(&[0x55, 0xAA]) {
             Self::Cart(from_card(path).map_err(|problem| problem.about(path.display()))?)
         } else {
             Self::Cart(image)
         })
     }
+}
+
+/// The project that a script, or the current folder, lies in. Any other path stands for itself.
+pub fn cart_meant_by(path: PathBuf) -> PathBuf {
+    let start = match path.is_file() && has_extension(&path, "lua") {
+        true => folder_of(&path),
+        false if path == Path::new(".") => &path,
+        false => return path,
+    };
+    let is_project = |folder: &&Path| folder.join("pack.json").is_file();
+    let whole = start.canonicalize().unwrap_or_default();
+    let named = start.ancestors().map(|it| {
+        if it == Path::new("") {
+            Path::new(".")
+        } else {
+            it
+        }
+    });
+    let named = named.filter(|it| it.canonicalize().is_ok_and(|it| whole.starts_with(it)));
+    let found = named
+        .chain(whole.ancestors())
+        .find(is_project)
+        .map(Path::to_owned);
+    found.unwrap_or(path)
 }
 
 /// The `cart.bin` that the console would find on this card image.
@@ -113,7 +144,7 @@ pub fn watched(path: &Path) -> Inputs {
 }
 
 /// The font that the project at `path` names, if it is one that can be read and names any.
-pub fn font_of(path: &Path) -> Option<std::path::PathBuf> {
+pub fn font_of(path: &Path) -> Option<PathBuf> {
     let is_project = path.is_dir() || has_extension(path, "json");
     is_project
         .then(|| Project::open(path).ok()?.font())

@@ -74,7 +74,7 @@ const STOCK: &[Patch] = &[
 /// Every loop that a script can prolong burns fuel, so the host can count it and end it.
 #[rustfmt::skip]
 const METERING: &[Patch] = &[
-    ("lvm.c", "#define vmfetch()\t{ \\\n", "$  if (l_unlikely(--G(L)->fuel < 0)) cartbench_instruction(L, pc); \\\n"),
+    ("lvm.c", "#define vmfetch()\t{ \\\n", "$  if (l_unlikely(--G(L)->fuel < 0)) { cartbench_instruction(L, pc); updatetrap(ci); } \\\n"),
     ("lgc.c", "  GCObject *origweak, *origall;", "$ cartbench_burn(g, CARTBENCH_COLLECTION_COST);"),
     ("ltablib.c", "#include \"lualib.h\"", "$\n#define lua_geti(L,t,i) (cartbench_priced_work(L, 4, PRICE_ELEMENT), lua_geti(L,t,i))"),
     ("lbaselib.c", "luaL_checkstack(L, 2, \"too many nested functions\");", "$ cartbench_work(L, 16);"),
@@ -84,6 +84,14 @@ const METERING: &[Patch] = &[
     ("lstrlib.c", "*lmemfind (", "$lua_State *L, "),
     ("lstrlib.c", "= lmemfind(", "$L, "),
     ("lstrlib.c", "if (memcmp(init, s2+1, l2) == 0)", "cartbench_work(L, 1 + l2 / 64); $"),
+];
+
+/// `c/inspect.c` follows a stack through coroutines, and sees it before an error unwinds it.
+#[rustfmt::skip]
+const INSPECTION: &[Patch] = &[
+    ("ldo.c", "  luai_userstateresume(L, nargs);", "$ *(lua_State **)lua_getextraspace(L) = from;"),
+    ("lstate.c", "  L->nCcalls = (from) ? getCcalls(from) : 0;", "$ *(lua_State **)lua_getextraspace(L) = from;"),
+    ("ldo.c", "l_noret luaD_throw (lua_State *L, int errcode) {", "$ cartbench_throwing(L, errcode);"),
 ];
 
 /// The work that `c/prices.c` cannot see from an instruction alone.
@@ -118,6 +126,7 @@ pub const ALL: &[&[Patch]] = &[
     PLATFORM,
     STOCK,
     METERING,
+    INSPECTION,
     PRICES,
     HARDENING,
 ];

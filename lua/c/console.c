@@ -20,7 +20,7 @@ typedef struct cartbench_host Host;
 
 /* The same as `QUIRKS` in src/host.rs. */
 enum { WRONG_DIGITS, UNDEFINED_DIGITS, NUMBER_IN_MESSAGE, STACK_OVERFLOW };
-enum { MEASURED_FUNCTIONS = 4, C_STACK_LEVELS = 256, KNOWN_FUNCTIONS = 256, MOST_LIKENESS = 64 };
+enum { MEASURED_FUNCTIONS = 4, C_STACK_LEVELS = 256, KNOWN_FUNCTIONS = 256, MOST_LIKENESS = 64, CATCHERS = 5 };
 
 /* The same as `Link` in src/sys.rs. */
 struct cartbench_host {
@@ -33,6 +33,10 @@ struct cartbench_host {
   void (*step)(Host *, lua_State *, const void *frame, const Proto *, int pc, int likeness);
   int (*quirk)(Host *, lua_State *, int quirk); /* says whether to imitate it */
   void (*allocated)(Host *, lua_State *);
+  void (*line)(Host *, lua_State *);
+  void (*throwing)(Host *, lua_State *, const TValue *error, int is_memory, int is_caught);
+  lua_CFunction catchers[CATCHERS]; /* pcall and the like */
+  int debugged;
   size_t replaced_size; /* the console size of the block that `resize` last got */
   long long horizon;    /* the fuel consumed by the time the tank is empty */
   long long work;       /* fuel that went on anything but instructions */
@@ -159,6 +163,7 @@ void cartbench_work(lua_State *L, long long fuel) {
 }
 
 static void charge_instruction(lua_State *L, Instruction instruction);
+static int begins_line(const Proto *function, int pc, int last_pc);
 
 /* For a test of equality: the first bytes that two strings share, or the last digits of two integers. */
 static int likeness(lua_State *L, const Proto *function, Instruction instruction) {
@@ -182,8 +187,13 @@ void cartbench_instruction(lua_State *L, const Instruction *pc) {
   Host *host = G(L)->host;
   /* While the frame still stands at the instruction that did it. */
   if (host && host->has_allocated) host->allocated(host, L);
+  const Instruction *last = L->ci->u.l.savedpc - 1;
   L->ci->u.l.savedpc = pc + 1;
   checkpoint(L);
+  if (host && host->debugged) {
+    const Proto *function = ci_func(L->ci)->p;
+    if (begins_line(function, (int)(pc - function->code), (int)(last - function->code))) host->line(host, L);
+  }
   if (host && host->traced) {
     const Proto *function = ci_func(L->ci)->p;
     host->step(host, L, L->ci, function, (int)(pc - function->code), likeness(L, function, *pc));

@@ -70,6 +70,7 @@ void cartbench_add_price(lua_State *L, int kind, size_t count);
 void cartbench_charge_function(lua_State *L, lua_CFunction function);
 void cartbench_instruction(lua_State *L, const unsigned int *pc);
 void cartbench_loaded(lua_State *L, const struct Proto *function);
+void cartbench_throwing(lua_State *L, int status);
 int cartbench_is_sound(const struct LClosure *closure);
 
 #endif

@@ -27,5 +27,6 @@
 #include "lapi.c"
 
 #include "console.c"
+#include "inspect.c"
 #include "prices.c"
 #include "stock.c"

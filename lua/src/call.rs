@@ -13,8 +13,9 @@ use crate::prices::Cycles;
 use mlua::ffi::{self, lua_State};
 
 use crate::heap::HeapUse;
-use crate::host::{Host, Location};
+use crate::host::Host;
 use crate::meter::HaltReason;
+use crate::natives::Location;
 use crate::sys;
 
 /// A Lua error on its way out. Return it at once.

@@ -3,6 +3,7 @@
 /// Runs up to this long have a remembered place to start searching.
 const HINTED: usize = 16;
 
+#[derive(Clone)]
 pub struct FirstFit {
     pub taken: Bits,
     /// No free run of `i + 1` units starts before `hints[i]`.
@@ -70,6 +71,7 @@ impl FirstFit {
 }
 
 /// A row of bits, a multiple of 64 long.
+#[derive(Clone)]
 pub struct Bits(Vec<u64>);
 
 impl Bits {

@@ -3,6 +3,7 @@
 //! the same from run to run.
 
 use std::alloc::{self, Layout};
+use std::mem::MaybeUninit;
 use std::ops::Range;
 use std::ptr::{self, NonNull};
 
@@ -66,6 +67,18 @@ pub struct Heap {
     pub meter: Option<AllocatorMeter>,
 }
 
+/// All of a heap at one moment.
+pub struct HeapImage {
+    /// The units up to the last that is taken, and the hidden ones.
+    memory: [Vec<MaybeUninit<u8>>; 2],
+    places: FirstFit,
+    blocks: Vec<[u32; 2]>,
+    strings: Bits,
+    usage: HeapUse,
+    next_hidden: usize,
+    meter: Option<AllocatorMeter>,
+}
+
 impl Heap {
     pub fn new() -> Self {
         // SAFETY: the layout is not empty.
@@ -83,6 +96,51 @@ impl Heap {
 
     pub fn usage(&self) -> HeapUse {
         self.usage
+    }
+
+    fn units_in_use(&self) -> usize {
+        self.places
+            .taken
+            .last_set(0, UNITS)
+            .map_or(0, |last| last + 1)
+    }
+
+    fn units(&self, units: Range<usize>) -> *mut [MaybeUninit<u8>] {
+        let start = self.memory.as_ptr().wrapping_add(units.start * HOST_UNIT);
+        ptr::slice_from_raw_parts_mut(start.cast(), units.len() * HOST_UNIT)
+    }
+
+    pub fn image(&self) -> HeapImage {
+        let used = self.units_in_use();
+        HeapImage {
+            // SAFETY: both lie in the arena, which nothing writes while Rust runs.
+            memory: [0..used, UNITS..self.next_hidden]
+                .map(|it| unsafe { (*self.units(it)).to_vec() }),
+            places: self.places.clone(),
+            blocks: self.blocks[..used].to_vec(),
+            strings: self.strings.clone(),
+            usage: self.usage,
+            next_hidden: self.next_hidden,
+            meter: self.meter.clone(),
+        }
+    }
+
+    /// # Safety
+    /// The image is of this heap, and no pointer into it that is newer is used again.
+    pub unsafe fn restore(&mut self, image: &HeapImage) {
+        let (used_now, used) = (self.units_in_use(), image.blocks.len());
+        for (units, bytes) in [0..used, UNITS..image.next_hidden]
+            .into_iter()
+            .zip(&image.memory)
+        {
+            // SAFETY: as in `image`.
+            unsafe { (*self.units(units)).copy_from_slice(bytes) };
+        }
+        self.blocks[..used_now].fill([0; 2]);
+        self.blocks[..used].copy_from_slice(&image.blocks);
+        (self.places, self.strings) = (image.places.clone(), image.strings.clone());
+        (self.usage, self.next_hidden, self.meter) =
+            (image.usage, image.next_hidden, image.meter.clone());
     }
 
     pub fn set_priced(&mut self, is_priced: bool) {

@@ -3,16 +3,18 @@
 use std::cell::{Cell, RefCell, UnsafeCell};
 use std::ffi::{CStr, c_char, c_int, c_void};
 use std::rc::Rc;
-use std::{fmt, mem, ptr, slice};
+use std::{mem, ptr, slice};
 
 use crate::prices::{Accounts, Cycles, PRICES};
 use mlua::ffi::{self, lua_State};
 
-use crate::call::{Call, Raised};
+use crate::call::Call;
 use crate::heap::Heap;
+use crate::inspect::{self, Watch};
 use crate::machine::Settings;
 use crate::meter::{HaltReason, Meter};
-use crate::quirk::{NUMBERS_CHUNK, Quirk, Reaction};
+use crate::natives::{Halt, Location, Natives};
+use crate::quirk::{NUMBERS_CHUNK, Quirk, Reaction, is_added_chunk};
 use crate::sys::{self, Link, Proto};
 use crate::trace::Trace;
 
@@ -20,51 +22,6 @@ use crate::trace::Trace;
 const TRACED_DEPTH: usize = 64;
 /// Built-in functions are shown as if they lay here, in the console's flash.
 const FLASH_ADDRESS: u32 = 0x0802_0001;
-
-/// The functions that a machine offers to scripts.
-pub trait Natives {
-    /// Runs the function that was registered as `id`, and says how many results it pushed.
-    /// Finalizers and metamethods can call this again before it returns.
-    fn call(&self, id: usize, call: &Call) -> Result<usize, Raised>;
-
-    /// The file that holds this text, which a script has loaded without naming it.
-    fn file_of(&self, _source: &[u8]) -> Option<String> {
-        None
-    }
-
-    /// A finalizer raised this error, which Lua ignores.
-    fn finalizer_failed(&self, _message: &str) {}
-
-    /// A script has done something that the stock firmware gets wrong. A machine that is not
-    /// stock tells only of the first number that becomes text, and ignores the reaction.
-    fn meets(&self, _quirk: Quirk, _location: Option<Location>) -> Reaction {
-        Reaction::Imitate
-    }
-}
-
-/// A place in a script.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Location {
-    /// The name that its chunk was given.
-    pub file: String,
-    /// From 1.
-    pub line: u32,
-}
-
-impl fmt::Display for Location {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "{}:{}", self.file, self.line)
-    }
-}
-
-/// Why and where a machine stopped for good.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Halt {
-    /// Why.
-    pub reason: HaltReason,
-    /// The line that was running.
-    pub location: Option<Location>,
-}
 
 /// Starts with the C side's fields, so that a pointer to them is a pointer to this.
 #[repr(C)]
@@ -83,9 +40,10 @@ pub struct Host {
     /// The machine's own, which keeps its frames while its error is worded.
     pub coroutine: Cell<*mut lua_State>,
     pub accounts: RefCell<Accounts>,
+    pub watch: Watch,
     is_stock: bool,
-    natives: Rc<dyn Natives>,
-    shown_functions: RefCell<Vec<usize>>,
+    pub natives: Rc<dyn Natives>,
+    pub shown_functions: RefCell<Vec<usize>>,
     warning: RefCell<String>,
 }
 
@@ -102,6 +60,10 @@ impl Host {
                 step,
                 quirk,
                 allocated,
+                line: inspect::at_line,
+                throwing: inspect::at_throw,
+                catchers: [0; _],
+                debugged: 0,
                 replaced_size: 0,
                 horizon: 0,
                 work: 0,
@@ -129,6 +91,7 @@ impl Host {
             open_stacks: Cell::new(0),
             coroutine: Cell::new(ptr::null_mut()),
             accounts: RefCell::default(),
+            watch: Watch::default(),
             is_stock: settings.reduced_printf,
             natives,
             shown_functions: RefCell::default(),
@@ -161,7 +124,7 @@ impl Host {
         unsafe { sys::cartbench_drain(state) };
     }
 
-    /// The innermost line of Lua on a thread's stack.
+    /// The innermost line of the cart's own Lua on a thread's stack.
     ///
     /// # Safety
     /// `state` is a thread of this host's machine.
@@ -175,9 +138,11 @@ impl Host {
                     break;
                 }
                 ffi::lua_getinfo(state, c"Sl".as_ptr(), &mut frame);
-                if let Ok(line @ 1..) = frame.currentline.try_into() {
-                    let file =
-                        self.file_name(slice::from_raw_parts(frame.source.cast(), frame.srclen));
+                let source = slice::from_raw_parts(frame.source.cast(), frame.srclen);
+                if let Ok(line @ 1..) = frame.currentline.try_into()
+                    && !is_added_chunk(source)
+                {
+                    let file = self.file_name(source);
                     return Some(Location { file, line });
                 }
             }
@@ -206,7 +171,7 @@ impl Host {
         self.accounts.borrow_mut().traced -= cycles;
     }
 
-    fn file_name(&self, source: &[u8]) -> String {
+    pub fn file_name(&self, source: &[u8]) -> String {
         let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
         match source {
             [b'@' | b'=', name @ ..] => text(name),
@@ -226,7 +191,7 @@ impl Host {
 
 /// # Safety
 /// `link` is the first field of a live host. So it is for every callback below.
-unsafe fn host<'a>(link: *mut Link) -> &'a Host {
+pub unsafe fn host<'a>(link: *mut Link) -> &'a Host {
     // SAFETY: as the caller promises.
     unsafe { &*link.cast() }
 }
@@ -291,8 +256,10 @@ unsafe extern "C" fn checkpoint(link: *mut Link, state: *mut lua_State, consumed
         return -1;
     }
     let verdict = host.meter.borrow_mut().check(consumed);
+    // SAFETY: see `host`.
+    let is_followed = unsafe { (*link).traced | (*link).debugged } != 0;
     match verdict {
-        Ok(_) if host.trace.is_some() || host.heap.borrow().meter.is_some() => 0,
+        Ok(_) if is_followed || host.heap.borrow().meter.is_some() => 0,
         Ok(fuel) => fuel,
         Err(reason) => {
             // SAFETY: `state` is the running thread.
@@ -306,7 +273,12 @@ unsafe extern "C" fn checkpoint(link: *mut Link, state: *mut lua_State, consumed
 unsafe extern "C" fn native(link: *mut Link, state: *mut lua_State, id: c_int) -> c_int {
     // SAFETY: see `host`. `state` is inside the C function that this stands for.
     let (host, call) = unsafe { (host(link), Call::new(state, host(link))) };
-    let results = host.natives.call(id as usize, &call);
+    let results = match host.watch.is_sealed.get() {
+        false => host.natives.call(id as usize, &call),
+        true => (host.natives.peek(id as usize, &call)).unwrap_or_else(|| {
+            Err(call.raise(c"this call would change the console, which cannot be done from here"))
+        }),
+    };
     call.finish(results.unwrap_or(0))
 }
 
@@ -327,6 +299,9 @@ unsafe extern "C" fn quirk(link: *mut Link, state: *mut lua_State, number: c_int
     // SAFETY: see `host`. `state` is the running thread, and the coroutine lives while it is set.
     unsafe {
         let host = host(link);
+        if host.watch.is_sealed.get() {
+            return 0;
+        }
         if host.halt.borrow().is_some()
             || !host.is_stock && quirk == Quirk::NumberInMessage
             || is_trying_the_library(state)
@@ -446,6 +421,7 @@ pub unsafe extern "C-unwind" fn warn(link: *mut c_void, piece: *const c_char, co
         host.warning.replace(warning);
     } else if let Some(message) = warning.strip_prefix("error in __gc (")
         && host.halt.borrow().is_none()
+        && !host.watch.is_sealed.get()
     {
         host.natives
             .finalizer_failed(message.strip_suffix(')').unwrap_or(message));

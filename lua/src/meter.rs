@@ -28,7 +28,10 @@ pub enum HaltReason {
     Requested,
 }
 
+#[derive(Clone)]
 pub struct Meter {
+    /// Not under a debugger, which slows a script down and holds it up.
+    pub is_timed: bool,
     limit: u64,
     interrupt: Option<Arc<AtomicBool>>,
     turn_start: i64,
@@ -40,6 +43,7 @@ pub struct Meter {
 impl Meter {
     pub fn new(limit: u64, interrupt: Option<Arc<AtomicBool>>) -> Self {
         Self {
+            is_timed: true,
             limit,
             interrupt,
             turn_start: 0,
@@ -53,6 +57,10 @@ impl Meter {
         (self.turn_start, self.last_look, self.spent) = (consumed, None, Duration::ZERO);
     }
 
+    pub fn is_interrupted(&self) -> bool {
+        (self.interrupt.as_ref()).is_some_and(|flag| flag.load(Ordering::Relaxed))
+    }
+
     /// The fuel to grant before the next check.
     pub fn check(&mut self, consumed: i64) -> Result<i64, HaltReason> {
         if consumed >= self.next_look {
@@ -61,18 +69,14 @@ impl Meter {
             let gap = self.last_look.replace(now).map(|last| now - last);
             self.spent += gap.unwrap_or_default().min(LONGEST_GAP);
             let allowance = (self.limit as f64 / INSTRUCTION_LIMIT as f64).max(1.0);
-            let is_late = self.spent.as_secs_f64() > TIME_LIMIT.as_secs_f64() * allowance;
+            let is_late =
+                self.is_timed && self.spent.as_secs_f64() > TIME_LIMIT.as_secs_f64() * allowance;
             if is_late || (consumed - self.turn_start).unsigned_abs() > self.limit {
                 return Err(HaltReason::Endless);
             }
             // A short turn may finish, so that an interrupted run ends between two ticks.
             let is_long = self.spent > Duration::from_millis(100);
-            if is_long
-                && self
-                    .interrupt
-                    .as_ref()
-                    .is_some_and(|flag| flag.load(Ordering::Relaxed))
-            {
+            if is_long && self.is_interrupted() {
                 return Err(HaltReason::Requested);
             }
         }

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use cartbench_support::costs::*;
 
 use crate::first_fit::Bits;
-use crate::host::Location;
+use crate::natives::Location;
 
 /// In the order of the enum in `c/console.h`.
 #[rustfmt::skip]
@@ -27,6 +27,7 @@ pub struct Cycles {
 }
 
 /// The allocator's share, which depends on the blocks that lie before each new one.
+#[derive(Clone)]
 pub struct AllocatorMeter {
     /// The first unit of each block in use.
     pub starts: Bits,
@@ -44,7 +45,7 @@ impl AllocatorMeter {
 }
 
 /// Where the cycles have gone.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Accounts {
     /// Of all cycles, those that have been taken or were the host's own.
     pub settled: f64,

@@ -4,6 +4,11 @@
 /// names. A trace counts it as part of the line that calls it.
 pub const NUMBERS_CHUNK: &str = "=[numbers]";
 
+/// Whether a chunk name is of the code that packing adds, which no stack or error should point at.
+pub fn is_added_chunk(name: &[u8]) -> bool {
+    name.starts_with(NUMBERS_CHUNK.as_bytes()) || matches!(name, b"=[require]" | b"=[linker]")
+}
+
 /// Something that Lua on the stock firmware does otherwise than Lua on a PC.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]

@@ -13,7 +13,8 @@ use crate::output::{BAD, DOUBTFUL, GOOD, Output, problem_json};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// A cart, a project or its pack.json, or an archive that holds a cart
+    /// A cart.bin; a project, by its folder, its pack.json or a script; or an archive that holds a cart
+    #[arg(default_value = ".", value_parser = crate::cart_flags::cart_path())]
     cart: PathBuf,
 
     #[command(flatten)]
@@ -63,17 +64,25 @@ pub fn run(args: Args, output: Output) -> Outcome {
     }
     let gravest = findings.iter().map(|finding| finding.severity).max();
     let (style, label, verdict) = match gravest {
-        None if note.is_some() => (DOUBTFUL, "OK ", "the console will run it, but see the note"),
-        None => (GOOD, "OK ", "the console will run it"),
+        None if note.is_some() => (
+            DOUBTFUL,
+            "OK ",
+            "the console will load it, but see the note",
+        ),
+        None => (
+            GOOD,
+            "OK ",
+            "the console will load it, and its code, which was not run, shows no mistake",
+        ),
         Some(Severity::Warning) if args.deny_warnings => (
             BAD,
             "FAILED ",
-            "the console will run it, but --deny-warnings refuses its warnings",
+            "the console will load it, but --deny-warnings refuses its warnings",
         ),
         Some(Severity::Warning) => (
             DOUBTFUL,
             "OK ",
-            "the console will run it, but see the warnings",
+            "the console will load it, but see the warnings",
         ),
         Some(Severity::Error) => (
             BAD,

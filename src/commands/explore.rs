@@ -24,8 +24,8 @@ const SHOWN_STEPS: usize = 20;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// A cart.bin, a project folder or its pack.json, or an archive that holds a cart
-    #[arg(default_value = ".")]
+    /// A cart.bin; a project, by its folder, its pack.json or a script; or an archive that holds a cart
+    #[arg(default_value = ".", value_parser = crate::cart_flags::cart_path())]
     cart: PathBuf,
 
     /// Stop after this much real time [default: 30s, unless --tries is given]

@@ -4,6 +4,7 @@ mod board;
 mod check;
 mod completions;
 mod convert;
+mod debug;
 mod devices;
 mod doctor;
 mod explore;
@@ -33,7 +34,7 @@ pub enum Command {
     Inspect(inspect::Args),
     /// Check every checksum and bound of a cart or an archive
     Verify(verify::Args),
-    /// Say whether the console will run a cart and, if not, why
+    /// Find what would keep a cart from working on the console, without running it
     Check(check::Args),
     /// Unpack the members of a cart or an archive
     Extract(extract::Args),
@@ -41,6 +42,8 @@ pub enum Command {
     Convert(convert::Args),
     /// Run a cart in the emulator
     Run(run::Args),
+    /// Be an editor's debugger, by the Debug Adapter Protocol
+    Debug(debug::Args),
     /// Write a cart to a card, then read its CRCs back
     Flash(flash::Args),
     /// Copy the cart back from a card
@@ -74,6 +77,7 @@ impl Command {
             Self::Extract(args) => extract::run(args, output),
             Self::Convert(args) => convert::run(args, output),
             Self::Run(args) => run::run(args, output),
+            Self::Debug(args) => debug::run(args, output),
             Self::Flash(args) => flash::run(args, output),
             Self::Read(args) => read::run(args, output),
             Self::Devices(args) => devices::run(args, output),

@@ -66,7 +66,9 @@ pub fn run(args: Args, output: Output) -> Outcome {
         "Created ",
         format_args!("{} (cart id {cart_id})", folder.display()),
     );
-    output.line("In that folder, edit script/main.lua, and try:\n  cartbench run . --watch\n  cartbench test");
+    output.line(
+        "In that folder, edit script/main.lua, and try:\n  cartbench run --watch\n  cartbench test",
+    );
     output.json(&serde_json::json!({ "ok": true, "folder": folder.to_string_lossy(), "title": title, "cart_id": cart_id }));
     Ok(Exit::Done)
 }

@@ -17,7 +17,7 @@ use crate::output::{GOOD, Output};
 #[derive(Debug, clap::Args)]
 pub struct Args {
     /// The project's folder, or its pack.json
-    #[arg(default_value = ".")]
+    #[arg(default_value = ".", value_parser = crate::cart_flags::cart_path())]
     project: PathBuf,
 
     /// The cart to write. If packing fails, an earlier one is left as it was

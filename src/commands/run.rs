@@ -7,7 +7,7 @@ pub use crate::play::Args;
 
 pub fn run(args: Args, output: Output) -> Outcome {
     let source = args.source();
-    if args.headless || args.steps.is_some() || args.screenshot.is_some() {
+    if args.is_headless() {
         play::headless(&args, &source, output)
     } else {
         play::in_window(args, source, output)

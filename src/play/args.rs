@@ -1,16 +1,18 @@
 //! The flags of `run`.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
-use cartbench_emulator::{Drawing, INSTRUCTION_LIMIT, Setup, Storage};
+use cartbench_emulator::{Debugger, Drawing, INSTRUCTION_LIMIT, Setup, Storage};
 use cartbench_input::Source;
 use cartbench_support::Problem;
 use cartbench_support::units::{parse_duration, parse_size};
 
 #[derive(Debug, Default, clap::Args)]
 pub struct Args {
-    /// A cart.bin, a project folder or its pack.json, or an archive that holds a cart
+    /// A cart.bin; a project, by its folder, its pack.json or a script; or an archive that holds a cart
+    #[arg(default_value = ".", value_parser = crate::cart_flags::cart_path())]
     pub cart: PathBuf,
 
     /// Open no window, and run on virtual time as fast as possible
@@ -81,6 +83,10 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     pub record: Option<PathBuf>,
 
+    /// In the window, let a key press a button, which is named by its input, id or text; repeat for several
+    #[arg(long, value_name = "KEY=BUTTON", value_parser = binding)]
+    pub key: Vec<(String, String)>,
+
     /// Report the peaks of the three memory budgets, and Lua instructions per frame
     #[arg(long)]
     pub stats: bool,
@@ -100,9 +106,24 @@ pub struct Args {
     /// Draw at every refresh, as the console does, even if no shot needs it
     #[arg(long)]
     pub draw_every_frame: bool,
+
+    #[arg(skip)]
+    pub debugger: Option<Arc<dyn Debugger>>,
+}
+
+fn binding(text: &str) -> Result<(String, String), &'static str> {
+    let parts = text
+        .split_once('=')
+        .filter(|(key, button)| !key.is_empty() && !button.is_empty());
+    let (key, button) = parts.ok_or("write KEY=BUTTON, such as Left=back")?;
+    Ok((key.to_owned(), button.to_owned()))
 }
 
 impl Args {
+    pub fn is_headless(&self) -> bool {
+        self.headless || self.steps.is_some() || self.screenshot.is_some()
+    }
+
     pub fn source(&self) -> Source {
         let mut source = Source::new(&self.cart);
         (source.offset, source.is_strict) = (self.offset, self.strict);
@@ -122,6 +143,7 @@ impl Args {
         setup.denies_warnings = self.deny_warnings;
         let options = &mut setup.options;
         options.storage = storage;
+        options.debugger.clone_from(&self.debugger);
         options.seed = self.seed.unwrap_or(options.seed);
         options.launcher = self.launcher;
         options.reduced_printf = self.stock;

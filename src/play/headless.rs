@@ -238,7 +238,7 @@ impl Observer for Terminal<'_> {
             recorder.see(&console.widgets());
         }
         // Beside an editor, nobody wants a core spinning.
-        if self.args.watch && self.is_endless() {
+        if (self.args.watch || self.args.debugger.is_some()) && self.is_endless() {
             thread::sleep(Duration::from_millis(TICK_MS));
         }
     }

@@ -58,6 +58,14 @@ fn no_window() -> Problem {
     Problem::new(cartbench_support::codes::NO_DISPLAY, message)
 }
 
+/// Fails if no window can open.
+pub fn need_display() -> Result<()> {
+    #[cfg(feature = "window")]
+    return cartbench_window::need_display();
+    #[cfg(not(feature = "window"))]
+    Err(no_window())
+}
+
 /// Runs tests in a window, which shows the events that they pass on.
 pub fn showing_tests(run: impl FnOnce(&dyn Fn(&Event)) -> Outcome + Send) -> Outcome {
     #[cfg(feature = "window")]

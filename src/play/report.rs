@@ -1,6 +1,8 @@
 //! A console's events and figures, for the terminal and for `--json`.
 
-use cartbench_emulator::{Budget, Console, Diagnostic, Event, Severity, Stats, Verdict};
+use cartbench_emulator::{
+    Budget, Console, Diagnostic, Event, Severity, StackFrame, Stats, Verdict,
+};
 use cartbench_support::Problem;
 use cartbench_support::units::format_size;
 use serde_json::{Value, json};
@@ -17,6 +19,9 @@ pub fn show(event: &Event, output: Output) {
         match diagnostic.severity {
             Severity::Warning => output.warning(diagnostic),
             Severity::Error => output.error(diagnostic),
+        }
+        for line in diagnostic.stack_lines() {
+            output.note(format_args!("  {line}"));
         }
     }
     if let Event::Note(note) = event {
@@ -105,6 +110,21 @@ pub fn diagnostic_json(diagnostic: &Diagnostic) -> Value {
         "file": location.map(|location| &location.file),
         "line": location.map(|location| location.line),
         "ms": diagnostic.ms,
+        "stack": Vec::from_iter(diagnostic.stack.iter().map(frame_json)),
+    })
+}
+
+fn frame_json(frame: &StackFrame) -> Value {
+    let variables = frame
+        .variables
+        .iter()
+        .map(|it| (it.name.clone(), it.to_string().into()));
+    json!({
+        "function": frame.function,
+        "file": frame.location.file,
+        "line": frame.location.line,
+        "source": frame.source,
+        "variables": Value::Object(variables.collect()),
     })
 }
 

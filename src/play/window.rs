@@ -33,6 +33,7 @@ pub fn run(args: Args, source: Source, output: Output) -> Outcome {
     }
     launch.source = source;
     launch.watch = args.watch;
+    launch.keys.clone_from(&args.key);
     launch.record.clone_from(&args.record);
     launch.out.clone_from(&args.out);
     launch.duration = args.duration;

@@ -12,7 +12,7 @@ pub fn files(title: &str, cart_id: u64) -> Vec<(&'static str, Vec<u8>)> {
         "build": { "safe_numbers": true, "align_images": true },
         "chunks": [
             { "type": "LUA", "glob": "script/**/*.lua", "strip_prefix": "script/" },
-            { "type": "RES", "glob": "assets/**/*", "exclude": [".DS_Store", "Thumbs.db"], "image_format": "BGRA8888" },
+            { "type": "RES", "glob": "assets/**/*", "exclude": [".DS_Store", "Thumbs.db", "desktop.ini", "*~"], "image_format": "BGRA8888" },
         ],
     });
     vec![
@@ -24,6 +24,7 @@ pub fn files(title: &str, cart_id: u64) -> Vec<(&'static str, Vec<u8>)> {
         ("types/console.lua", cartbench_emulator::LUA_DEFINITIONS.into()),
         ("types/test.lua", cartbench_hil::LUA_DEFINITIONS.into()),
         (".luarc.json", include_str!("luarc.json").into()),
+        (".vscode/launch.json", include_str!("launch.json").into()),
         (".gitignore", include_str!("gitignore").into()),
     ]
 }

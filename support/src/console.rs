@@ -36,3 +36,8 @@ pub fn frame_to_rgb(bgra: &[u8]) -> Vec<u8> {
     }
     rgb
 }
+
+/// Whether an error record with this tag and message says that the cart has ended.
+pub fn is_runtime_failure(tag: &str, message: &[u8]) -> bool {
+    tag == "lua-runtime" && !message.starts_with(b"restart rejected")
+}

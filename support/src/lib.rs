@@ -19,6 +19,7 @@ pub mod codes;
 pub mod console;
 #[doc(hidden)]
 pub mod costs;
+mod litter;
 mod problem;
 mod stdin;
 pub mod text;
@@ -26,6 +27,7 @@ pub mod tree;
 pub mod units;
 
 pub use child::Child;
+pub use litter::Litter;
 #[doc(hidden)]
 pub use miette;
 pub use problem::{Kind, Problem, Result};

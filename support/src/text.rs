@@ -115,6 +115,21 @@ pub fn closest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) ->
         .map(|(_, known)| known)
 }
 
+/// A line of source or a value, without its margins and cut to what a message can hold.
+pub fn excerpt(line: &str) -> String {
+    const LONGEST: usize = 160;
+    let line = line.trim();
+    match line.char_indices().nth(LONGEST) {
+        Some((end, _)) => format!("{}…", &line[..end]),
+        None => line.to_owned(),
+    }
+}
+
+/// As a keyboard types it (NFC). macOS may keep a file's name with its accents apart.
+pub fn composed(text: &str) -> String {
+    unicode_normalization::UnicodeNormalization::nfc(text).collect()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

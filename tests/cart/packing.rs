@@ -171,7 +171,8 @@ fn the_output_is_never_packed_and_never_replaces_a_source() {
 
 #[test]
 fn alignment_is_honoured_and_the_icon_stays_where_the_launcher_reads_it() {
-    let scratch = Scratch::with_project("return", &[("assets/a.bin", &noise(2, 9000))]);
+    let scratch =
+        Scratch::with_project("function init() end", &[("assets/a.bin", &noise(2, 9000))]);
     for alignment in [512, 65_536] {
         scratch.edit_settings(|settings| {
             settings["build"] = json!({ "alignment_bytes": alignment });
@@ -294,7 +295,7 @@ fn the_text_dialect_honours_lz4_and_the_crc_switches() {
 
 #[test]
 fn what_makes_the_console_drop_the_index_is_said_when_packing() {
-    let scratch = Scratch::with_project("return", &[("assets/a", b"a")]);
+    let scratch = Scratch::with_project("function init() end", &[("assets/a", b"a")]);
     scratch.edit_settings(|settings| settings["chunks"][1]["name_prefix"] = "../".into());
     scratch
         .run("pack game -o game.bin")

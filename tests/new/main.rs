@@ -83,3 +83,36 @@ fn a_long_folder_name_still_makes_a_cart() {
         .run()
         .exits(0);
 }
+
+#[test]
+fn a_real_checker_passes_the_template_and_catches_misspelt_names() {
+    if !cartbench_testkit::has_tool("emmylua_check") {
+        return;
+    }
+    let project = tempfile::tempdir().unwrap();
+    cartbench!("new", project.path()).run().exits(0);
+    let append = |name: &str, code: &str| {
+        let path = project.path().join(name);
+        fs::write(&path, fs::read_to_string(&path).unwrap() + code).unwrap();
+    };
+    let check = || {
+        std::process::Command::new("emmylua_check")
+            .args(["--warnings-as-errors", "."])
+            .current_dir(&project)
+            .run()
+    };
+    append(
+        "tests/main.test.lua",
+        "print(os.getenv('CI'), io.open('a'))",
+    );
+    check().exits(0);
+    append(
+        "script/main.lua",
+        "---@param self App\nfunction update(self) ui.buton({}) log.inf(self.stat) end",
+    );
+    check()
+        .exits(1)
+        .says("`buton`")
+        .says("`inf`")
+        .says("`stat`");
+}

@@ -2,6 +2,8 @@
 
 mod flags;
 mod fonts;
+mod mistakes;
+mod projects;
 mod recording;
 mod safety;
 

@@ -51,10 +51,13 @@ fn a_cart_that_fails_to_load_is_reported_though_the_launcher_comes_back() {
     let project = Project::new("error('no start')", "test('a', function() end)");
     project.test("--sim card.img").exits(1).says("no start");
     let board = Board::start(&project, "card.img", "--launch manual");
-    let mut flash = project
-        .command(&format!("flash . --run {}", board.flags()))
-        .start();
-    flash.line_with("no start");
+    let flash = format!("flash . --run --for 8s {}", board.flags());
+    project
+        .command(&flash)
+        .run()
+        .exits(1)
+        .says("no start")
+        .says("failed on the console");
 }
 
 #[test]

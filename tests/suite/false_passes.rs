@@ -227,3 +227,18 @@ fn a_check_that_cannot_fail_does_not_go_unnoticed() {
         .says("(\"all\") lets every");
     assert_eq!(run.stderr.matches("test-snapshot-blind").count(), 1);
 }
+
+#[test]
+fn a_groups_snapshots_get_a_plain_folder_and_keep_an_older_one() {
+    let project = Project::new(
+        &button("Go"),
+        &format!("describe('moves', function() {LOOK} end)"),
+    );
+    project.test("-u").exits(0);
+    let older = format!(
+        "a.snapshots/moves-look+{:08x}",
+        crc32fast::hash(b"moves > look")
+    );
+    std::fs::rename(project.path("a.snapshots/moves.look"), project.path(&older)).unwrap();
+    project.test("--deny-warnings").exits(0);
+}

@@ -104,7 +104,7 @@ impl Window<'_> {
     }
 
     pub fn type_line(&self, text: &str) {
-        self.desk.xdotool_with(&["type", "--", text]);
+        self.type_text(text);
         self.keys("Return");
     }
 
@@ -129,6 +129,22 @@ impl Window<'_> {
         let mut steps: Vec<String> = points.iter().map(step).collect();
         steps.insert(1, "mousedown 1 sleep 0.1".to_owned());
         self.desk.xdotool(&format!("{} mouseup 1", steps.join(" ")));
+    }
+
+    pub fn right_click(&self, x: u32, y: u32) {
+        self.desk.xdotool(&format!("mousemove {x} {y} click 3"));
+    }
+
+    pub fn type_text(&self, text: &str) {
+        self.desk.xdotool_with(&["type", "--", text]);
+    }
+
+    pub fn clipboard(&self) -> String {
+        let mut xclip = Command::new("xclip");
+        xclip
+            .args(["-o", "-selection", "clipboard"])
+            .env("DISPLAY", &self.desk.display);
+        xclip.run().stdout
     }
 
     pub fn resize(&self, width: u32, height: u32) {

@@ -3,6 +3,7 @@
 
 mod desk;
 mod headed;
+mod inspector;
 mod panels;
 mod record;
 mod reload;

@@ -25,7 +25,7 @@ use cartbench_input::{Source, Watcher};
 use cartbench_support::{Problem, Result, codes};
 
 pub use self::observer::{Activity, Observer};
-use self::session::{Loaded, Prepared, SessionHandle};
+use self::session::{Keys, Loaded, Prepared, SessionHandle};
 use self::ui::audience::{Audience, Stage};
 
 /// How long the end of a test run stays on show.
@@ -49,6 +49,8 @@ pub struct Launch {
     pub duration: Option<Duration>,
     /// The program that runs recorded tests, as for [`cartbench_hil::Settings::worker`].
     pub worker: Vec<OsString>,
+    /// Names of keys, each with the input, id or text of the button that it presses.
+    pub keys: Vec<(String, String)>,
     /// Closes the window once it is set.
     pub interrupt: Arc<AtomicBool>,
 }
@@ -61,11 +63,16 @@ pub fn has_display() -> bool {
     cfg!(any(windows, target_os = "macos")) || names.into_iter().any(is_set)
 }
 
+/// The same, as an error.
+pub fn need_display() -> Result<()> {
+    has_display()
+        .then_some(())
+        .ok_or_else(|| no_window("there is no display"))
+}
+
 /// Opens the window and, once it closes, says whether the run passed. Call it on the main thread.
 pub fn run(launch: Launch, observer: Arc<dyn Observer>) -> Result<bool> {
-    if !has_display() {
-        return Err(no_window("there is no display"));
-    }
+    need_display()?;
     let prepared = prepare(launch)?;
     let (handle, inbox) = SessionHandle::new(Arc::clone(&observer));
     let has_started = Arc::new(AtomicBool::new(false));
@@ -97,9 +104,7 @@ pub fn show_tests<T: Send>(
     interrupt: &AtomicBool,
     run: impl FnOnce(&dyn Fn(&cartbench_hil::Event)) -> T + Send,
 ) -> Result<T> {
-    if !has_display() {
-        return Err(no_window("there is no display"));
-    }
+    need_display()?;
     let (has_started, has_ended) = (Arc::new(AtomicBool::new(false)), AtomicBool::new(false));
     thread::scope(|scope| {
         let (mut running, has_ended) = (None, &has_ended);
@@ -165,6 +170,7 @@ fn prepare(launch: Launch) -> Result<Prepared> {
         loaded => loaded,
     };
     Ok(Prepared {
+        keys: Keys::of(&launch)?,
         launch,
         loaded,
         watcher,

@@ -5,8 +5,10 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use cartbench_emulator::WidgetKey;
 use cartbench_support::Problem;
 use cartbench_support::text::{printable, printable_lines};
+use eframe::egui::Key;
 
 use super::screenshot::Screenshot;
 
@@ -31,6 +33,17 @@ pub enum Command {
     Launcher,
     Open(PathBuf),
     Evaluate(String),
+    /// Completes the name at the end of the prompt's line.
+    Complete(String),
+    SelectWidget(Option<WidgetKey>),
+    /// Of a failed cart's stack, for the prompt.
+    SelectFrame(usize),
+    /// Opens `file:line` in the editor.
+    Edit(String),
+    /// Lets a key press the selected button.
+    Bind(Key),
+    /// A key that is bound has gone down, or up.
+    Press(Key, bool),
     ClearSaves,
     ClearLog,
     Screenshot,
@@ -67,11 +80,20 @@ pub struct View {
     /// The areas of the last refresh, and when that was, if they are to be flashed.
     pub redrawn: Option<(Vec<[i32; 4]>, Instant)>,
     pub widgets: Vec<WidgetRow>,
+    pub selection: Option<Selection>,
+    /// Of a cart that has failed, and the level in which the prompt works.
+    pub stack: (Vec<FrameRow>, usize),
+    /// The prompt's line, and what it completes to.
+    pub completion: Option<(String, String)>,
+    /// The keys that press a button on the screen.
+    pub bound_keys: Vec<Key>,
     pub saves: Vec<SavedValue>,
     pub samples: VecDeque<Sample>,
     pub notice: Option<Notice>,
     /// The cart has kept the session waiting for some time.
     pub is_stuck: bool,
+    /// A debugger holds it up.
+    pub is_stopped: bool,
     pub has_ended: bool,
     /// How many different pictures the window has drawn. The one field that the widgets write.
     pub pictures_shown: u64,
@@ -187,6 +209,7 @@ impl ProblemRow {
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct WidgetRow {
+    pub key: WidgetKey,
     pub depth: usize,
     pub kind: String,
     pub id: Option<String>,
@@ -202,6 +225,28 @@ impl WidgetRow {
         let [left, top, width, height] = self.area.map(i64::from);
         (left..left + width).contains(&x.into()) && (top..top + height).contains(&y.into())
     }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Selection {
+    pub key: WidgetKey,
+    /// Each with its value.
+    pub properties: Vec<(String, String)>,
+    /// As `main.lua:12`.
+    pub made_at: Option<String>,
+    /// How a test names it.
+    pub locator: Option<String>,
+    /// Whether the cart would hear of a press.
+    pub has_input: bool,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct FrameRow {
+    pub level: usize,
+    pub function: String,
+    pub place: String,
+    pub source: Option<String>,
+    pub variables: Vec<(String, String)>,
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -5,6 +5,7 @@ mod dist;
 mod notices;
 mod released;
 mod stub;
+mod vscode;
 
 use anyhow::Result;
 use clap::Parser;
@@ -25,6 +26,8 @@ enum Chore {
     Semver(released::semver::Args),
     /// Rebuild the embedded STM32H743 stub
     Stub(stub::Args),
+    /// Package the VS Code extension, in target/dist/
+    Vscode,
 }
 
 fn main() -> Result<()> {
@@ -35,6 +38,7 @@ fn main() -> Result<()> {
         Chore::RecordRelease(args) => released::record::run(&shell()?, args),
         Chore::Semver(args) => released::semver::run(&shell()?, args),
         Chore::Stub(args) => stub::run(args),
+        Chore::Vscode => vscode::run(&shell()?),
     }
 }
 

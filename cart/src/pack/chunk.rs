@@ -38,6 +38,12 @@ pub struct Chunk {
     pub images: Option<Images>,
 }
 
+impl Chunk {
+    pub fn excludes(&self, file: &str) -> bool {
+        self.exclude.iter().any(|pattern| pattern.excludes(file))
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct Images {
     pub fit: Option<Fit>,

@@ -8,6 +8,7 @@ use cartbench_support::text::closest;
 
 use super::chunk::Chunk;
 use super::settings::Settings;
+use super::strays::{Strays, is_shadow};
 use crate::console::{MAX_RESOURCES, path_fault};
 use crate::limits::MAX_PATH_BYTES;
 use crate::script::{file_name, has_lua_extension};
@@ -32,8 +33,9 @@ pub fn select<'a>(
 ) -> Result<Vec<Selected<'a>>, BuildError> {
     let mut selected: Vec<Selected> = Vec::new();
     let mut by_path: HashMap<String, usize> = HashMap::new();
+    let mut strays = Strays::default();
     for chunk in &settings.chunks {
-        for file in chunk_files(chunk, folder, warnings)? {
+        for file in chunk_files(chunk, folder, &mut strays, warnings)? {
             if is_output(&file)? {
                 continue;
             }
@@ -62,12 +64,14 @@ pub fn select<'a>(
             );
         }
     }
+    warnings.extend(strays.warnings(&selected));
     Ok(selected)
 }
 
 fn chunk_files(
     chunk: &Chunk,
     folder: &Path,
+    strays: &mut Strays,
     warnings: &mut Vec<Finding>,
 ) -> Result<Vec<String>, BuildError> {
     let glob = &chunk.glob.text;
@@ -77,7 +81,9 @@ fn chunk_files(
             "write it relative to the folder of pack.json",
         ));
     }
-    let found = chunk.glob.find(folder)?.files;
+    let matches = chunk.glob.find(folder)?;
+    strays.note(chunk, folder, &matches);
+    let found = matches.files;
     if found.is_empty() {
         let remedy = if chunk.glob.ends_in_folders() {
             format!("write \"{glob}/*\": a final ** matches only folders")
@@ -127,8 +133,7 @@ fn chunk_files(
 
 pub fn is_excluded(chunk: &Chunk, file: &str) -> bool {
     // Our own half-written outputs, which a killed process may leave behind.
-    file_name(file).starts_with(".cartbench-")
-        || chunk.exclude.iter().any(|pattern| pattern.excludes(file))
+    file_name(file).starts_with(".cartbench-") || is_shadow(chunk, file) || chunk.excludes(file)
 }
 
 /// Plain text work, as in the original packer: no slash is added.

@@ -7,6 +7,7 @@ mod node;
 mod pattern;
 mod plan;
 mod settings;
+mod strays;
 mod write;
 
 use std::collections::BTreeSet;
@@ -140,6 +141,11 @@ impl Project {
     /// The file that `build.font` names: the font that is installed on the author's console.
     pub fn font(&self) -> Option<PathBuf> {
         Some(self.folder().join(self.settings.font.as_ref()?))
+    }
+
+    /// What `build.keys` binds: each key of the simulator's keyboard, with its button.
+    pub fn keys(&self) -> &[(String, String)] {
+        &self.settings.keys
     }
 
     /// Its `meta` object.

@@ -51,6 +51,8 @@ pub struct Matches {
     pub files: BTreeSet<String>,
     /// The folders that were looked in.
     pub folders: BTreeSet<PathBuf>,
+    /// Links that were passed over: to folders, with a `/` at the end, and to nothing.
+    pub links: BTreeSet<String>,
 }
 
 impl Pattern {
@@ -140,6 +142,17 @@ impl Pattern {
                     }
                 };
                 if !is_wanted {
+                    let name = name.to_string_lossy();
+                    let is_link = kind.is_some_and(|kind| kind.is_symlink());
+                    match (part, is_link.then(followed)) {
+                        (Part::Folders, Some(Some(kind))) if kind.is_dir() => {
+                            _ = matches.links.insert(format!("{prefix}{name}/"))
+                        }
+                        (_, Some(None)) if part.matches(&name) => {
+                            _ = matches.links.insert(format!("{prefix}{name}"))
+                        }
+                        _ => {}
+                    }
                     continue;
                 }
                 let name = name.to_str().ok_or_else(|| BuildError::FileName {

@@ -38,7 +38,7 @@ impl Project {
         let dialect = options.dialect;
         let mut warnings = self.warnings.clone();
         let manifest = self.manifest(dialect)?;
-        let icon = self.icon()?;
+        let icon = self.icon(&mut warnings)?;
 
         let old_output = output.and_then(|path| fs::canonicalize(path).ok());
         let is_output = |file: &str| {
@@ -137,7 +137,7 @@ impl Project {
         }
     }
 
-    fn icon(&self) -> Result<Picture, BuildError> {
+    fn icon(&self, warnings: &mut Vec<Finding>) -> Result<Picture, BuildError> {
         let Settings {
             icon,
             icon_place,
@@ -150,16 +150,17 @@ impl Project {
                 "name an image, relative to the folder of pack.json",
             ));
         }
-        Ok(icon_fit.apply(self.picture(icon)?))
+        Ok(icon_fit.apply(self.picture(icon, warnings)?))
     }
 
-    pub(super) fn picture(&self, file: &str) -> Result<Picture, BuildError> {
+    pub(super) fn picture(
+        &self,
+        file: &str,
+        warnings: &mut Vec<Finding>,
+    ) -> Result<Picture, BuildError> {
         let path = self.folder().join(file);
         let opened = File::open(&path).map_err(BuildError::unreadable(&path))?;
-        Picture::decode(BufReader::new(opened)).map_err(|cause| BuildError::Image {
-            file: file.to_owned(),
-            cause,
-        })
+        Picture::decode(BufReader::new(opened), file, warnings)
     }
 
     fn read_scripts(

@@ -58,6 +58,7 @@ pub struct Settings {
     pub safe_numbers: bool,
     pub align_images: bool,
     pub font: Option<String>,
+    pub keys: Vec<(String, String)>,
     pub chunks: Vec<Chunk>,
 }
 
@@ -97,6 +98,7 @@ impl Settings {
             "safe_numbers",
             "align_images",
             "font",
+            "keys",
         ])?;
         exactly(&build.get("header_size"), HEADER_SIZE as u64)?;
 
@@ -120,9 +122,29 @@ impl Settings {
             safe_numbers: build.get("safe_numbers").flag(false)?,
             align_images: build.get("align_images").flag(false)?,
             font: build.get("font").path_text()?,
+            keys: keys(&build.get("keys"))?,
             chunks: chunks(root.get("chunks"))?,
         })
     }
+}
+
+fn keys(node: &Node) -> Result<Vec<(String, String)>, BuildError> {
+    let Some(value) = node.value() else {
+        return Ok(Vec::new());
+    };
+    let keys = value
+        .as_object()
+        .ok_or_else(|| node.error("must be an object", r#"write it as { "Left": "back" }"#))?;
+    let binding = |key: &String| {
+        Ok(node
+            .get(key)
+            .text()?
+            .map(|button| (key.clone(), button.to_owned())))
+    };
+    keys.keys()
+        .map(binding)
+        .filter_map(Result::transpose)
+        .collect()
 }
 
 fn exactly(node: &Node, expected: u64) -> Result<(), BuildError> {

@@ -12,7 +12,7 @@ use crate::image_crc::Replay;
 use crate::limits::MAX_LZ4_MEMBER_BYTES;
 use crate::picture::has_image_extension;
 use crate::writer::Writer;
-use crate::{BuildError, Dialect, HEADER_SIZE, Header, Image, Member, SlotId, lz4};
+use crate::{BuildError, Dialect, Finding, HEADER_SIZE, Header, Image, Member, SlotId, lz4};
 
 impl Project {
     pub(super) fn write(
@@ -26,7 +26,7 @@ impl Project {
             blueprint,
             members,
             scripts,
-            warnings,
+            mut warnings,
         } = plan;
         let icon = blueprint.segments[0].1.clone();
         let mut writer = Writer::begin(
@@ -36,7 +36,7 @@ impl Project {
             members.iter().map(|member| member.path.as_str()),
         )?;
         for (selected, script) in members.iter().zip(scripts) {
-            self.add(&mut writer, selected, script, options)?;
+            self.add(&mut writer, selected, script, options, &mut warnings)?;
             if options.interrupted.load(Ordering::Relaxed) {
                 return Err(BuildError::Interrupted);
             }
@@ -57,6 +57,7 @@ impl Project {
         selected: &Selected,
         script: Option<Vec<u8>>,
         options: &PackOptions,
+        warnings: &mut Vec<Finding>,
     ) -> Result<(), BuildError> {
         let dialect = options.dialect;
         let Selected { file, path, chunk } = selected;
@@ -71,7 +72,7 @@ impl Project {
             match (script, chunk.images.filter(|_| has_image_extension(file))) {
                 (Some(text), _) => (plain, text.into()),
                 (None, Some(images)) => {
-                    let picture = self.picture(file)?;
+                    let picture = self.picture(file, warnings)?;
                     let picture = match images.fit {
                         Some(fit) => fit.apply(picture),
                         None => picture,

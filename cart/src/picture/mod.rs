@@ -1,11 +1,10 @@
 //! The pictures in a cart, and turning image files into them.
 
+mod decode;
 mod fit;
 mod resample;
 
-use std::io::{BufRead, Seek};
-
-use image::{DynamicImage, ImageDecoder, ImageEncoder};
+use image::ImageEncoder;
 
 pub(crate) use fit::{Fit, Mode};
 pub(crate) use resample::Filter;
@@ -61,56 +60,6 @@ impl Picture {
             image::ExtendedColorType::Rgba8,
         );
         written.map_err(std::io::Error::other)
-    }
-
-    /// Decodes an image file, going by its content and not its name.
-    pub(crate) fn decode(file: impl BufRead + Seek) -> Result<Self, String> {
-        let reader = image::ImageReader::new(file)
-            .with_guessed_format()
-            .map_err(|error| error.to_string())?;
-        let decoder = reader.into_decoder().map_err(|error| error.to_string())?;
-        let (width, height) = decoder.dimensions();
-        let pixels = u64::from(width) * u64::from(height);
-        if pixels == 0
-            || pixels > MAX_IMAGE_PIXELS
-            || decoder.total_bytes() > 4 * MAX_IMAGE_PIXELS
-            || width.max(height) > u16::MAX.into()
-        {
-            return Err(format!(
-                "at {width} x {height} it is outside the limits of 65535 a side and {MAX_IMAGE_PIXELS} 8-bit pixels"
-            ));
-        }
-        let image = DynamicImage::from_decoder(decoder).map_err(|error| error.to_string())?;
-        let color = image.color();
-        let sample_bytes = usize::from(color.bytes_per_pixel() / color.channel_count());
-        // The original packer cuts 16-bit samples to their high byte, where `image` would round.
-        let high = if cfg!(target_endian = "little") {
-            sample_bytes - 1
-        } else {
-            0
-        };
-        let widen = |pixel: &[u8]| {
-            let channels = match color.channel_count() {
-                1 | 2 => [0, 0, 0, 1],
-                _ => [0, 1, 2, 3],
-            };
-            channels.map(|channel| {
-                pixel
-                    .get(channel * sample_bytes + high)
-                    .copied()
-                    .unwrap_or(255)
-            })
-        };
-        let rgba = image
-            .as_bytes()
-            .chunks_exact(color.bytes_per_pixel().into())
-            .map(widen)
-            .collect();
-        Ok(Self {
-            width,
-            height,
-            rgba,
-        })
     }
 
     pub(crate) fn filled(width: u32, height: u32, color: [u8; 4]) -> Self {
@@ -294,49 +243,7 @@ impl Member {
 
 #[cfg(test)]
 mod tests {
-    use std::io::Cursor;
-
-    use image::{ImageBuffer, ImageFormat, LumaA, Rgb, Rgba};
-
     use super::*;
-
-    #[test]
-    fn every_file_format_and_depth_becomes_8_bit_rgba() {
-        let opaque = || DynamicImage::from(ImageBuffer::from_pixel(3, 2, Rgb([200u8, 100, 50])));
-        let translucent =
-            || DynamicImage::from(ImageBuffer::from_pixel(3, 2, Rgba([200u8, 100, 50, 9])));
-        for (image, format, expected, tolerance) in [
-            (opaque(), ImageFormat::Jpeg, [200, 100, 50, 255], 3),
-            (opaque(), ImageFormat::Bmp, [200, 100, 50, 255], 0),
-            (translucent(), ImageFormat::WebP, [200, 100, 50, 9], 0),
-            (
-                ImageBuffer::from_pixel(3, 2, LumaA([7u8, 8])).into(),
-                ImageFormat::Png,
-                [7, 7, 7, 8],
-                0,
-            ),
-            (
-                ImageBuffer::from_pixel(3, 2, Rgb([0x01FFu16, 0x80FF, 0xFE00])).into(),
-                ImageFormat::Png,
-                [1, 128, 254, 255],
-                0,
-            ),
-        ] {
-            let mut file = Cursor::new(Vec::new());
-            image.write_to(&mut file, format).unwrap();
-            let picture = Picture::decode(Cursor::new(file.into_inner())).unwrap();
-            assert_eq!((picture.width, picture.height), (3, 2));
-            let errors = picture.rgba[5]
-                .iter()
-                .zip(expected)
-                .map(|(found, expected)| found.abs_diff(expected));
-            assert!(
-                errors.max() <= Some(tolerance),
-                "{format:?}: {:?}",
-                picture.rgba[5]
-            );
-        }
-    }
 
     #[test]
     fn the_colour_of_clear_pixels_does_not_bleed_when_scaling() {

@@ -178,6 +178,11 @@ impl<'a> Function<'a> {
         self.source == cartbench_lua::NUMBERS_CHUNK.as_bytes()
     }
 
+    /// Whether it is from one of the cart's scripts, and not from what packing has added.
+    pub fn is_authors(&self) -> bool {
+        !cartbench_lua::is_added_chunk(self.source)
+    }
+
     /// Whether it was compiled from the same text as `other`, though safe numbers may have changed
     /// its instructions since.
     pub fn resembles(&self, other: &Function) -> bool {

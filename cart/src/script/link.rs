@@ -8,14 +8,17 @@ use std::collections::BTreeMap;
 use std::fmt::Write;
 
 use cartbench_support::codes;
-use cartbench_support::text::closest;
+use cartbench_support::text::{closest, composed};
 
 use super::Script;
-use super::bytecode::{Chunk, Function};
+use super::bytecode::{Chunk, Constant, Function};
 use super::uses::{Kind, Use, uses};
 use crate::{BuildError, Finding};
 
 const REQUIRE: &str = include_str!("require.lua");
+const PACKAGE: &str = include_str!("package.lua");
+/// The chunk name of the shell, whose constants are the names of the modules.
+pub const LINKER: &str = "=[linker]";
 /// Takes the environment as register 0, which is where a file's main function looks for it. Each
 /// script thus gets an `_ENV` variable of its own. The stand-in must use it, or the compiler would
 /// not close the upvalue on return.
@@ -23,7 +26,18 @@ const PLACE: &str = "function(_ENV) return function() return _ENV end end";
 /// The same for an entry with safe numbers, whose second upvalue is register 1.
 const SAFE_PLACE: &str = "function(_ENV, join) return function() return _ENV, join end end";
 const MOST_WARNINGS: usize = 20;
+const MOST_TEMPLATES: usize = 32;
 const STANDARD_MODULES: [&str; 6] = ["_G", "coroutine", "math", "string", "table", "utf8"];
+
+pub fn is_standard_module(name: &str) -> bool {
+    STANDARD_MODULES.contains(&name)
+}
+
+/// Looks a module up as `require.lua` does.
+pub fn find_module<T>(name: &str, look_up: impl Fn(&str) -> Option<T>) -> Option<T> {
+    let dotted = name.trim_start_matches("./").replace(['/', '\\'], ".");
+    look_up(&dotted).or_else(|| look_up(dotted.strip_suffix(".lua")?))
+}
 
 /// Where `entry` uses a `require` that it does not define: the console has none.
 pub fn unmet_require(entry: &[u8]) -> Option<String> {
@@ -57,34 +71,57 @@ pub fn link_modules(
         .map(Needs::of)
         .collect();
     let wants_package = needs.iter().any(|needs| needs.package);
-    if wants_package {
-        // A cart that edits `package.path` expects to find scripts in any folder.
-        for (number, script) in others.iter().enumerate() {
-            for (slash, _) in script.path.match_indices('/') {
-                add_names(&mut numbers, &script.path[slash + 1..], number);
-            }
+    let usual = numbers.clone();
+    // A cart that edits `package.path` expects to find scripts in any folder.
+    let mut anywhere: BTreeMap<String, Vec<usize>> = BTreeMap::new();
+    for (number, script) in others.iter().enumerate().filter(|_| wants_package) {
+        let mut names = BTreeMap::new();
+        for (slash, _) in script.path.match_indices('/') {
+            add_names(&mut names, &script.path[slash + 1..], number);
+        }
+        for name in names.into_keys() {
+            numbers.entry(name.clone()).or_insert(number);
+            anywhere.entry(name).or_default().push(number);
         }
     }
+    let templates: Vec<String> = needs.iter().flat_map(|it| it.templates.clone()).collect();
 
-    let mut missing = Vec::new();
+    let (mut missing, mut wants_standard) = (Vec::new(), false);
     while let Some(Needs { modules, .. }) = needs.pop() {
         for (name, position) in modules {
-            let dotted = name.trim_start_matches("./").replace(['/', '\\'], ".");
-            match numbers
-                .get(&dotted)
-                .or_else(|| numbers.get(dotted.strip_suffix(".lua")?))
-            {
-                Some(&number) if linked[number].is_none() => {
-                    needs.push(Needs::of(linked[number].insert(others[number].compile()?)))
+            let in_usual_place = find_module(&name, |it| usual.get(it));
+            let elsewhere =
+                find_module(&name, |it| anywhere.get(it)).map_or(&[][..], Vec::as_slice);
+            for &number in in_usual_place.into_iter().chain(elsewhere) {
+                if linked[number].is_none() {
+                    needs.push(Needs::of(linked[number].insert(others[number].compile()?)));
                 }
-                None if !STANDARD_MODULES.contains(&name.as_str()) => {
-                    missing.push((name, position))
+            }
+            let is_on_path = |&number: &usize| {
+                let file = |template: &String| {
+                    template
+                        .trim_start_matches("./")
+                        .replace('?', &name.replace('.', "/"))
+                };
+                templates.iter().map(file).any(|file| {
+                    others[number].name.ends_with(&file) || file.ends_with(others[number].path)
+                })
+            };
+            match (in_usual_place, elsewhere) {
+                _ if is_standard_module(&name) => wants_standard = true,
+                (None, []) => missing.push((name, position)),
+                (None, [first, second, ..]) if !elsewhere.iter().any(is_on_path) => {
+                    let [first, second] = [first, second].map(|&it| others[it].name);
+                    let message = format!(
+                        "{position}: both {first} and {second} could be the module {name:?}, and the first is taken"
+                    );
+                    warnings.push(Finding::warn(codes::PACK_MODULE_AMBIGUOUS, message));
                 }
                 _ => {}
             }
         }
     }
-    if linked.iter().all(Option::is_none) {
+    if linked.iter().all(Option::is_none) && !wants_standard && !wants_package {
         return Ok(None);
     }
     for (name, position) in missing.into_iter().take(MOST_WARNINGS) {
@@ -101,13 +138,13 @@ pub fn link_modules(
         );
     }
 
-    let mut shell = format!("({PLACE})(_ENV)({{");
-    for (name, &number) in numbers
-        .iter()
-        .filter(|&(_, &number)| linked[number].is_some())
-    {
-        let _ = write!(shell, "[{}]={},", quote(name), number + 1);
-    }
+    let entries = |table: &BTreeMap<String, usize>| -> String {
+        let kept = table
+            .iter()
+            .filter(|&(_, &number)| linked[number].is_some());
+        kept.map(|(key, number)| format!("[{}]={},", quote(key), number + 1))
+            .collect()
+    };
     let (mut files, mut places) = (String::new(), String::new());
     for (number, script) in others
         .iter()
@@ -117,17 +154,33 @@ pub fn link_modules(
         let _ = write!(files, "[{}]={},", number + 1, quote(script.name));
         let _ = write!(places, "[{}]={PLACE},", number + 1);
     }
-    let _ = write!(
-        shell,
-        "}},{{{files}}},{wants_package},{{{places}}}) return ({})(_ENV)(...)",
-        place_of(entry)
+    let (numbers, rest) = (
+        entries(&numbers),
+        format!("{{{files}}},{wants_package},{{{places}}}"),
     );
-    let require = cartbench_lua::compile(REQUIRE.as_bytes(), "=[require]")?;
-    let parts = [require.as_slice()]
-        .into_iter()
-        .chain(linked.iter().flatten().map(Vec::as_slice))
-        .chain([entry]);
-    splice(&shell, parts).map(Some)
+    let compile = |source: &str| cartbench_lua::compile(source.as_bytes(), "=[require]");
+    let (start, package) = match wants_package {
+        false => (format!("({PLACE})(_ENV)({{{numbers}}},{rest})"), None),
+        true => {
+            let mut paths = BTreeMap::new();
+            for (number, path) in relative_paths(entry_paths, others) {
+                paths.entry(path.to_owned()).or_insert(number);
+            }
+            let paths = entries(&paths);
+            let start = format!(
+                "local numbers={{{numbers}}};({PLACE})(_ENV)(numbers,{rest});({PLACE})(_ENV)(numbers,{{{paths}}})"
+            );
+            (start, Some(compile(PACKAGE)?))
+        }
+    };
+    let shell = format!("{start} return ({})(_ENV)(...)", place_of(entry));
+    let require = compile(REQUIRE)?;
+    let added = linked.iter().flatten().chain(&package).map(Vec::as_slice);
+    splice(
+        &shell,
+        [require.as_slice()].into_iter().chain(added).chain([entry]),
+    )
+    .map(Some)
 }
 
 /// A chunk that runs `prelude`, then `entry`, then the function that `prelude` returned, if any.
@@ -151,6 +204,8 @@ struct Needs {
     /// Each literal name, and where it is asked for.
     modules: BTreeMap<String, String>,
     package: bool,
+    /// What may be parts of `package.path`.
+    templates: Vec<String>,
 }
 
 impl Needs {
@@ -174,6 +229,21 @@ impl Needs {
                         .or_insert_with(|| used.position());
                 }
                 ("package", Kind::Read) => needs.package = true,
+                ("package.path", Kind::Set(_)) => {
+                    let texts =
+                        used.function
+                            .constants
+                            .iter()
+                            .filter_map(|constant| match constant {
+                                Constant::Text(text) => str::from_utf8(text).ok(),
+                                _ => None,
+                            });
+                    let templates = texts
+                        .flat_map(|text| text.split(';'))
+                        .map(|it| it.replace('\\', "/"))
+                        .filter(|it| it.contains("/?"));
+                    needs.templates.extend(templates.take(MOST_TEMPLATES));
+                }
                 _ => {}
             }
         }
@@ -181,22 +251,31 @@ impl Needs {
     }
 }
 
-/// The script that each dotted name means. Paths are tried from the entry's folder and then from
-/// the top, first in the cart and then in the project.
-fn module_names(entry_paths: [&str; 2], scripts: &[Script]) -> BTreeMap<String, usize> {
-    let mut numbers = BTreeMap::new();
+/// Each script's paths, in the order in which they count: from the entry's folder and then from the
+/// top, first in the cart and then in the project.
+fn relative_paths<'a>(entry_paths: [&str; 2], scripts: &[Script<'a>]) -> Vec<(usize, &'a str)> {
+    let mut paths = Vec::new();
     for (side, entry) in entry_paths.into_iter().enumerate() {
         let folder = &entry[..entry.rfind('/').map_or(0, |slash| slash + 1)];
         for root in [folder, ""] {
-            let relative = scripts.iter().enumerate().filter_map(|(number, script)| {
+            let start = paths.len();
+            paths.extend(scripts.iter().enumerate().filter_map(|(number, script)| {
                 Some((number, [script.path, script.name][side].strip_prefix(root)?))
+            }));
+            // As in Lua, `a.b` is a/b.lua, then a/b/init.lua. Lua would never take a.b.lua.
+            paths[start..].sort_by_key(|(_, path)| {
+                (path.matches('.').count() > 1, path.ends_with("/init.lua"))
             });
-            let (folders, files): (Vec<_>, Vec<_>) =
-                relative.partition(|(_, path)| path.ends_with("/init.lua"));
-            for (number, path) in files.into_iter().chain(folders) {
-                add_names(&mut numbers, path, number);
-            }
         }
+    }
+    paths
+}
+
+/// The script that each dotted name means.
+fn module_names(entry_paths: [&str; 2], scripts: &[Script]) -> BTreeMap<String, usize> {
+    let mut numbers = BTreeMap::new();
+    for (number, path) in relative_paths(entry_paths, scripts) {
+        add_names(&mut numbers, path, number);
     }
     numbers
 }
@@ -209,6 +288,7 @@ fn add_names(numbers: &mut BTreeMap<String, usize>, path: &str, number: usize) {
     if let Some(folder) = name.strip_suffix(".init") {
         numbers.entry(folder.to_owned()).or_insert(number);
     }
+    numbers.entry(composed(&name)).or_insert(number);
     numbers.entry(name).or_insert(number);
 }
 
@@ -227,7 +307,7 @@ fn splice<'a>(
     shell: &str,
     parts: impl IntoIterator<Item = &'a [u8]>,
 ) -> Result<Vec<u8>, BuildError> {
-    let shell = cartbench_lua::compile(shell.as_bytes(), "=[linker]")?;
+    let shell = cartbench_lua::compile(shell.as_bytes(), LINKER)?;
     let (mut linked, mut copied) = (Vec::new(), 0);
     for (place, part) in main_of(&shell)?
         .children

@@ -3,6 +3,8 @@
 mod bytecode;
 mod edit;
 mod link;
+mod mistakes;
+mod names;
 mod numbers;
 mod older;
 mod op;
@@ -15,6 +17,9 @@ use cartbench_support::text;
 
 pub(crate) use bytecode::{Chunk, Refusal, is_bytecode};
 pub(crate) use link::{link_modules, link_prelude, unmet_require};
+pub(crate) use mistakes::mistakes;
+pub use mistakes::unused_callbacks;
+pub use names::{advice_on, built_in_names};
 pub(crate) use numbers::make_safe;
 pub use numbers::{has_safe_numbers, number_note, number_note_at};
 pub use older::{OldName, older_api};
@@ -86,6 +91,22 @@ pub struct Source {
     pub path: String,
     /// Its text.
     pub text: String,
+}
+
+/// The lines of a script's file at which a debugger can stop, in order. None if it does not compile.
+pub fn lines_with_code(file: &[u8]) -> Vec<u32> {
+    let source = normalise(file).unwrap_or(Cow::Borrowed(file));
+    let bytecode = cartbench_lua::compile(&source, "=").unwrap_or_default();
+    let chunk = Chunk::parse(&bytecode).ok();
+    let (mut pending, mut lines) = (Vec::from_iter(chunk.iter().map(|it| &it.main)), Vec::new());
+    while let Some(function) = pending.pop() {
+        let has_prologue = function.instruction(0).map(op::code) == Some(op::VARARGPREP);
+        lines.extend(function.lines().skip(has_prologue.into()));
+        pending.extend(&function.children);
+    }
+    lines.sort_unstable();
+    lines.dedup();
+    lines
 }
 
 impl Cart {

@@ -62,6 +62,16 @@ pub fn wide(instruction: u32) -> usize {
     (instruction >> 15) as usize
 }
 
+/// How many instructions it may pass over, if it jumps ahead.
+pub fn skips(instruction: u32) -> Option<usize> {
+    match code(instruction) {
+        JMP => ((instruction >> 7) as usize).checked_sub((1 << 24) - 1),
+        FORPREP => Some(wide(instruction) + 1),
+        TFORPREP => Some(wide(instruction)),
+        _ => None,
+    }
+}
+
 /// Whether it leaves register A as it is.
 pub fn keeps_a(opcode: u32) -> bool {
     matches!(

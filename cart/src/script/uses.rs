@@ -2,26 +2,16 @@
 //!
 //! Working on bytecode means that comments, strings and local variables are never mistaken for
 //! globals, and that carts without source can be examined. Instructions are followed in order,
-//! ignoring jumps, which is exact for the straight runs that a name such as `ui.button.create`
-//! compiles to.
+//! and what a branch has loaded is forgotten where the branch ends.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::rc::Rc;
 
+use super::bytecode::{Chunk, Constant, Function};
+use super::names::CALLBACKS;
 use super::op;
 
-use super::bytecode::{Chunk, Constant, Function};
-
-/// The console passes `self` first to the global functions of these names.
-const CALLBACKS: [&str; 7] = [
-    "init",
-    "update",
-    "fixed_update",
-    "late_update",
-    "on_input",
-    "final",
-    "start",
-];
 /// Longer dotted names and larger tables are of no interest, and would cost time to follow.
 const LONGEST_NAME: usize = 64;
 const MOST_KEYS: usize = 32;
@@ -30,15 +20,23 @@ const MOST_KEYS: usize = 32;
 pub struct Use<'c> {
     pub name: Rc<str>,
     pub kind: Kind<'c>,
-    function: &'c Function<'c>,
+    pub function: &'c Function<'c>,
     pub line: Option<u32>,
+    /// Whether every call of `function` comes here, unless it fails first.
+    pub is_sure: bool,
 }
 
 pub enum Kind<'c> {
     Read,
     /// Read only to see what it is: tested, compared, or given to `type` or `print`.
     Probe,
+    /// Under the name `_G`, the globals are changed in a way that cannot be followed.
     Set(Option<&'c Function<'c>>),
+    /// A local function is taken, to be called or passed on. It has no name.
+    Local {
+        function: &'c Function<'c>,
+        is_called: bool,
+    },
     Call {
         /// Unknown when the last argument is a call or `...`.
         argument_count: Option<usize>,
@@ -70,7 +68,10 @@ enum Value<'c> {
     Globals,
     Named(Rc<str>),
     Text(&'c [u8]),
+    /// A function's own child.
     Closure(usize),
+    /// One that an upvalue holds.
+    Function(&'c Function<'c>),
     Table(Vec<&'c [u8]>),
 }
 
@@ -108,6 +109,7 @@ pub fn uses<'c>(chunk: &'c Chunk<'c>) -> Vec<Use<'c>> {
             upvalues: scope.upvalues,
             children: vec![Scope::default(); function.children.len()],
             line: None,
+            branches: Branches::default(),
             found: &mut found,
         };
         if scope.is_callback && function.parameter_count > 0 {
@@ -116,12 +118,46 @@ pub fn uses<'c>(chunk: &'c Chunk<'c>) -> Vec<Use<'c>> {
         let mut lines = function.lines();
         for at in 0..function.code.len() {
             walk.line = lines.next();
+            walk.branches.arrive(at, &mut walk.registers);
             walk.step(at);
+            walk.branches
+                .leave(at, function.instruction(at).unwrap_or_default());
         }
         let children = function.children.iter().zip(walk.children).rev();
         pending.extend(children.filter(|(child, _)| !child.is_runtime()));
     }
     found
+}
+
+/// The jumps ahead that are open.
+#[derive(Default)]
+struct Branches {
+    /// The earliest jump to each place.
+    open: BTreeMap<usize, usize>,
+    /// Where each register was last loaded.
+    loaded: BTreeMap<usize, usize>,
+    may_have_returned: bool,
+}
+
+impl Branches {
+    fn arrive(&mut self, at: usize, registers: &mut [Value]) {
+        if let Some(from) = self.open.remove(&at) {
+            for (&register, _) in self.loaded.iter().filter(|(_, loaded)| **loaded > from) {
+                registers[register] = Value::Unknown;
+            }
+        }
+    }
+
+    fn leave(&mut self, at: usize, instruction: u32) {
+        let opcode = op::code(instruction);
+        if !op::keeps_a(opcode) {
+            self.loaded.insert(op::operands(instruction)[0], at);
+        }
+        self.may_have_returned |= matches!(opcode, op::RETURN..=op::RETURN1);
+        if let Some(skipped) = op::skips(instruction) {
+            self.open.entry(at + 1 + skipped).or_insert(at);
+        }
+    }
 }
 
 struct Walk<'c, 'f> {
@@ -130,6 +166,7 @@ struct Walk<'c, 'f> {
     upvalues: Vec<Value<'c>>,
     children: Vec<Scope<'c>>,
     line: Option<u32>,
+    branches: Branches,
     found: &'f mut Vec<Use<'c>>,
 }
 
@@ -139,9 +176,9 @@ impl<'c> Walk<'c, '_> {
         let [a, b, c] = op::operands(instruction);
         let (opcode, wide) = (op::code(instruction), op::wide(instruction));
         self.registers[a] = match opcode {
-            op::MOVE => self.registers[b].clone(),
+            op::MOVE => self.take(self.registers[b].clone(), false),
             op::LOADK => self.constant(wide),
-            op::GETUPVAL => self.upvalue(b),
+            op::GETUPVAL => self.take(self.upvalue(b), false),
             op::GETTABUP => self.read(self.upvalue(b).name_of_field(&self.constant(c)), a, at),
             op::GETTABLE => self.read(self.registers[b].name_of_field(&self.registers[c]), a, at),
             op::GETFIELD => self.read(self.registers[b].name_of_field(&self.constant(c)), a, at),
@@ -162,6 +199,7 @@ impl<'c> Walk<'c, '_> {
                     (_, Value::Table(keys), Value::Text(key)) if keys.len() < MOST_KEYS => {
                         keys.push(key)
                     }
+                    (_, Value::Globals, key) if !matches!(key, Value::Text(_)) => self.lose_track(),
                     _ => self.set(self.registers[a].name_of_field(&key), &value),
                 };
             }
@@ -190,7 +228,33 @@ impl<'c> Walk<'c, '_> {
             kind,
             function: self.function,
             line: self.line,
+            is_sure: self.branches.open.is_empty() && !self.branches.may_have_returned,
         });
+    }
+
+    fn lose_track(&mut self) {
+        self.record("_G".into(), Kind::Set(None));
+    }
+
+    fn function_in(&self, value: &Value<'c>) -> Option<&'c Function<'c>> {
+        match *value {
+            Value::Closure(child) => self.function.children.get(child),
+            Value::Function(function) => Some(function),
+            _ => None,
+        }
+    }
+
+    fn take(&mut self, value: Value<'c>, is_called: bool) -> Value<'c> {
+        if let Some(function) = self.function_in(&value) {
+            self.record(
+                "".into(),
+                Kind::Local {
+                    function,
+                    is_called,
+                },
+            );
+        }
+        value
     }
 
     fn read(&mut self, name: Option<Rc<str>>, register: usize, at: usize) -> Value<'c> {
@@ -214,12 +278,11 @@ impl<'c> Walk<'c, '_> {
 
     fn set(&mut self, name: Option<Rc<str>>, value: &Value<'c>) {
         let Some(name) = name else { return };
-        let mut function = None;
         if let Value::Closure(child) = *value {
-            self.children[child].is_callback |= CALLBACKS.contains(&&*name);
-            function = self.function.children.get(child);
+            // The console passes `self` first to these, as it once did to `start`.
+            self.children[child].is_callback |= CALLBACKS.contains(&&*name) || &*name == "start";
         }
-        self.record(name, Kind::Set(function));
+        self.record(name, Kind::Set(self.function_in(value)));
     }
 
     fn close_over(&mut self, child: usize) -> Value<'c> {
@@ -232,20 +295,27 @@ impl<'c> Walk<'c, '_> {
             } else {
                 self.upvalues.get(usize::from(index))
             };
-            value
-                .filter(|value| matches!(value, Value::Globals | Value::Named(_)))
-                .cloned()
-                .unwrap_or_default()
+            match value {
+                Some(value @ (Value::Globals | Value::Named(_))) => value.clone(),
+                other => other
+                    .and_then(|it| self.function_in(it))
+                    .map_or(Value::Unknown, Value::Function),
+            }
         };
         if self.children[child].upvalues.is_empty() {
-            self.children[child].upvalues =
-                function.upvalues.iter().take(256).map(capture).collect();
+            let captured = function.upvalues.iter().take(256).map(capture).collect();
+            self.children[child].upvalues = captured;
         }
         Value::Closure(child)
     }
 
     fn call(&mut self, callee: usize, argument_count: Option<usize>) -> Value<'c> {
-        if let Value::Named(name) = std::mem::take(&mut self.registers[callee]) {
+        let mut passed = (self.registers.iter().skip(callee + 1)).take(argument_count.unwrap_or(0));
+        if passed.any(|argument| matches!(argument, Value::Globals)) {
+            self.lose_track();
+        }
+        let called = std::mem::take(&mut self.registers[callee]);
+        if let Value::Named(name) = self.take(called, true) {
             let arguments = self
                 .registers
                 .iter_mut()

@@ -80,6 +80,20 @@ impl Assets {
         Some(lossy(&found.path))
     }
 
+    /// The console's message, with our advice left for the diagnostic.
+    fn not_found(&self, app: &App, path: &[u8]) -> &'static str {
+        let resources = self.index.iter().flat_map(|(_, resources)| resources);
+        let (path, packed) = (
+            lossy(path),
+            Vec::from_iter(resources.map(|it| lossy(&it.path))),
+        );
+        app.advice.replace(Some((
+            format!(": {path:?}"),
+            super::advice::on_asset(&path, &packed),
+        )));
+        NOT_FOUND
+    }
+
     /// `None` without an index.
     fn find(&self, path: &[u8]) -> Option<(Image, Option<Resource>)> {
         let (image, resources) = self.index.as_ref()?;
@@ -110,7 +124,7 @@ pub fn load_image(app: &App, path: &[u8]) -> Result<Rc<Loaded>, &'static str> {
     let (image, resource) = assets
         .find(path)
         .ok_or("cart resource index is not active")?;
-    let resource = resource.ok_or(NOT_FOUND)?;
+    let resource = resource.ok_or_else(|| assets.not_found(app, path))?;
     let Resource {
         kind,
         format,
@@ -160,7 +174,7 @@ pub fn exists(app: &App, call: &Call) -> Reply {
 pub fn data(app: &App, call: &Call) -> Reply {
     let path = path_argument(app, call, "assets.data")?;
     let (image, resource) = app.assets.borrow().find(path).ok_or(NO_INDEX)?;
-    let resource = resource.ok_or(NOT_FOUND)?;
+    let resource = resource.ok_or_else(|| app.assets.borrow().not_found(app, path))?;
     if resource.range.len() > LARGEST_DATA {
         return Err("resource exceeds 256 KiB limit".into());
     }

@@ -55,3 +55,30 @@ fn every_property_is_defined_and_no_other() {
         assert_eq!(fields(class), keys.iter().copied().collect(), "{class}");
     }
 }
+
+#[test]
+fn the_static_check_knows_every_name_and_no_other() {
+    let app = std::rc::Rc::new(super::App::new(std::rc::Rc::new(
+        crate::device::Device::new(
+            cartbench_lvgl::Lvgl::when_free(None),
+            None,
+            &crate::Options::default(),
+        ),
+    )));
+    let mut machine = cartbench_lua::Machine::new(&Default::default(), app);
+    super::install(&mut machine).unwrap();
+    let globals = cartbench_cart::built_in_names(None);
+    for module in globals
+        .iter()
+        .filter(|it| **it != "_G" && **it != "_VERSION")
+        .map(|it| Some(*it))
+        .chain([None])
+    {
+        let mut known = cartbench_cart::built_in_names(module);
+        known.sort_unstable();
+        assert_eq!(
+            machine.inspect(|it| it.names(0, module.unwrap_or_default())),
+            known
+        );
+    }
+}

@@ -1,5 +1,6 @@
 //! The Lua API: one file for each module, and here what they share.
 
+mod advice;
 pub mod assets;
 mod crc;
 #[cfg(test)]
@@ -17,12 +18,14 @@ use std::rc::Rc;
 
 use crate::speed::Part;
 use cartbench_lua::{
-    Call, Given, Handle, Location, Machine, Natives, Quirk, Raised, Reaction, Value, mlua,
+    Call, Given, Handle, Inspector, Location, Machine, Natives, Quirk, Raised, Reaction, Value,
+    Variable, mlua,
 };
 use cartbench_support::costs;
 
 use crate::device::{Device, cut, lossy};
 use crate::diagnostic;
+use crate::widgets::{self, Widget};
 
 /// The most that the console keeps of an error message.
 pub const KEPT_MESSAGE: usize = 191;
@@ -108,6 +111,19 @@ pub const FUNCTIONS: &[(&str, Function)] = &[
 /// These are callable tables, so their first argument is the table itself.
 const CONSTRUCTORS: [&str; 4] = ["ui.container", "ui.label", "ui.button", "ui.image"];
 
+/// What a watch expression may call.
+const HARMLESS: [&str; 9] = [
+    "print",
+    "assets.exists",
+    "storage.has",
+    "storage.get",
+    "timer.now_ms",
+    "timer.active",
+    "system.screen_size",
+    "system.uptime_ms",
+    "system.memory_info",
+];
+
 /// One launch of a cart, as its script sees it.
 ///
 /// Any operation on a [`Call`] can run a finalizer or a metamethod that calls the API again, so no
@@ -123,6 +139,10 @@ pub struct App {
     pub assets: RefCell<assets::Assets>,
     pub saves: RefCell<storage::Saves>,
     pub timers: RefCell<timer::Timers>,
+    /// As they were when an error took them away.
+    pub last_widgets: RefCell<Vec<Widget>>,
+    /// Of the call that is failing: the name that it did not find, and what to write.
+    advice: RefCell<Option<(String, String)>>,
     rate_limit: RefCell<log::RateLimit>,
     last_handle: Cell<u32>,
 }
@@ -138,6 +158,8 @@ impl App {
             assets: RefCell::default(),
             saves: RefCell::default(),
             timers: RefCell::default(),
+            last_widgets: RefCell::default(),
+            advice: RefCell::default(),
             rate_limit: RefCell::default(),
             last_handle: Cell::new(0),
         }
@@ -149,6 +171,40 @@ impl App {
             0 => NO_ID.to_owned(),
             id => format!("{id:016X}"),
         }
+    }
+
+    pub fn widgets(&self) -> Vec<Widget> {
+        widgets::list(&self.device.lvgl.borrow(), &self.ui.borrow())
+    }
+
+    fn report_refusal(&self, name: &str, call: &Call, message: &[u8]) {
+        let is_early = [&b"owner"[..], b"another application"]
+            .iter()
+            .any(|end| message.ends_with(end));
+        let fault = if is_early {
+            diagnostic::API_TOO_EARLY
+        } else {
+            diagnostic::API_REFUSED
+        };
+        // The console names ui.patch for a property of any call.
+        let cause = lossy(
+            message
+                .strip_prefix(b"ui.patch failed: ")
+                .unwrap_or(message),
+        );
+        let (wanted, remedy) = self
+            .advice
+            .take()
+            .unwrap_or_else(|| (String::new(), fault.remedy.to_owned()));
+        let (location, message) = (
+            call.location(),
+            format!("{name} returned nil: {cause}{wanted}"),
+        );
+        let subject = location
+            .as_ref()
+            .map_or_else(|| message.clone(), |it| format!("{it}{wanted}"));
+        self.device
+            .report_about(subject, fault, &remedy, location, message);
     }
 
     fn require_owner(&self, subject: &str) -> Result<(), Failure> {
@@ -214,22 +270,57 @@ impl Natives for App {
             }
             Err(Failure::Refused(message)) => {
                 let message = cut(&message, KEPT_MESSAGE);
-                let is_early = [&b"owner"[..], b"another application"]
-                    .iter()
-                    .any(|end| message.ends_with(end));
-                let fault = if is_early {
-                    diagnostic::API_TOO_EARLY
-                } else {
-                    diagnostic::API_REFUSED
-                };
-                self.device.report(
-                    fault,
-                    call.location(),
-                    format!("{name} returned nil: {}", lossy(message)),
-                );
+                self.report_refusal(name, call, message);
                 call.give(&[Given::Nil, Given::String(message)])
             }
         }
+    }
+
+    fn peek(&self, id: usize, call: &Call) -> Option<Result<usize, Raised>> {
+        let (_, function) = Some(FUNCTIONS[id]).filter(|(name, _)| HARMLESS.contains(name))?;
+        let (meter, had_owner) = (self.device.meter.take(), self.has_owner.replace(true));
+        let reply = function(self, call);
+        self.device.meter.replace(meter);
+        self.has_owner.set(had_owner);
+        Some(match reply {
+            Ok(results) => Ok(results),
+            Err(Failure::Raised(raised)) => Err(raised),
+            Err(_) => call.give(&[Given::Nil]),
+        })
+    }
+
+    fn describe(&self, handle: Handle) -> Option<Variable> {
+        let plain = |text: &str| Variable::new("", format!("<{text}>"), Vec::new());
+        if handle.kind == HandleKind::Timer as u32 {
+            return Some(plain("timer"));
+        } else if handle.kind == HandleKind::Asset as u32 {
+            let loaded = self.assets.try_borrow().ok()?.by_handle(handle.id)?;
+            return Some(plain(&format!("asset {:?}", loaded.path)));
+        }
+        let (lvgl, ui) = (
+            self.device.lvgl.try_borrow().ok()?,
+            self.ui.try_borrow().ok()?,
+        );
+        let is_it = |widget: &&Widget| widget.handle == Some(handle.id);
+        let now = widgets::list(&lvgl, &ui);
+        Some(
+            match self.last_widgets.borrow().iter().chain(&now).find(is_it) {
+                Some(widget) => widget.to_variable(),
+                None if ui.is_root(handle.id) => plain("root"),
+                None => plain("deleted widget"),
+            },
+        )
+    }
+
+    fn reaches_line(&self, inspector: &Inspector) {
+        self.device
+            .debugger
+            .iter()
+            .for_each(|it| it.line(inspector));
+    }
+
+    fn raises(&self, inspector: &Inspector, message: &str, is_caught: bool) {
+        (self.device.debugger.iter()).for_each(|it| it.error(inspector, message, is_caught));
     }
 
     fn file_of(&self, source: &[u8]) -> Option<String> {

@@ -2,6 +2,7 @@
 
 mod inspect;
 mod pace;
+mod prompt;
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -134,6 +135,10 @@ impl Console {
 
     /// Lets 5 ms pass: one iteration of the main loop, unless an earlier one is still taking time.
     pub fn tick(&mut self) {
+        if let Some(debugger) = &self.device.debugger {
+            self.inspect(|it| debugger.tick(Some(it)))
+                .unwrap_or_else(|| debugger.tick(None));
+        }
         self.now_ms += TICK_MS;
         self.redrawn.clear();
         while self.device.now.get() < self.now_ms {
@@ -392,17 +397,6 @@ impl Console {
             .lvgl
             .borrow_mut()
             .set_finger(self.finger.0, self.finger.1, false);
-    }
-
-    /// Runs an expression or a statement inside the cart, where `self` is in scope, and words its
-    /// results. An error leaves the cart running.
-    pub fn eval(&mut self, line: &str) -> Result<String, String> {
-        let launch = self.launch.as_ref().filter(|_| !self.is_frozen());
-        let result = launch.ok_or("no cart is running")?.eval(line);
-        if self.state != State::Error {
-            self.take_request();
-        }
-        result
     }
 
     /// What has happened since the last call.

@@ -2,10 +2,11 @@
 
 use cartbench_cart::Image;
 use cartbench_cart::console::{self, IndexRefusal, MAX_RESOURCES};
-use cartbench_lua::{Halt, HaltReason, Location, ScriptError, Stop};
+use cartbench_lua::{Halt, HaltReason, Inspector, Location, Machine, ScriptError, Stop};
 
+use super::stack;
 use crate::device::{Device, cut, lossy};
-use crate::diagnostic;
+use crate::diagnostic::{self, Diagnostic, Fault};
 
 /// The one culprit whose error does not end the cart.
 pub const FINAL: &str = "final";
@@ -13,7 +14,12 @@ pub const FINAL: &str = "final";
 const NO_MESSAGE: &str = "(no error message)";
 
 /// Gives the diagnostic for a stop, and returns the error unless the console has frozen.
-pub fn explain(device: &Device, stop: Stop, culprit: &str) -> Option<ScriptError> {
+pub fn explain(
+    device: &Device,
+    machine: &Machine,
+    stop: Stop,
+    culprit: &str,
+) -> Option<ScriptError> {
     let error = match stop {
         // Recorded: at the top level and in `final`, a value that has no text gets no traceback.
         Stop::Error(error) if error.report.is_empty() => ScriptError {
@@ -23,7 +29,7 @@ pub fn explain(device: &Device, stop: Stop, culprit: &str) -> Option<ScriptError
         },
         Stop::Error(error) => error,
         Stop::Halted(halt) => {
-            report_halt(device, halt, culprit);
+            report_halt(device, Some(machine), halt, culprit);
             return None;
         }
     };
@@ -47,11 +53,42 @@ pub fn explain(device: &Device, stop: Stop, culprit: &str) -> Option<ScriptError
         false if culprit == FINAL => (diagnostic::FINAL_FAILED, format!("final failed: {text}")),
         false => (diagnostic::CART_ERROR, format!("{culprit} failed: {text}")),
     };
-    device.report(fault, error.location.clone(), message);
+    report_with_stack(
+        device,
+        Some(machine),
+        fault,
+        error.location.clone(),
+        message,
+    );
     Some(error)
 }
 
-pub fn report_halt(device: &Device, halt: Halt, culprit: &str) {
+fn report_with_stack(
+    device: &Device,
+    machine: Option<&Machine>,
+    fault: Fault,
+    location: Option<Location>,
+    message: String,
+) {
+    let subject = location
+        .as_ref()
+        .map_or_else(|| message.clone(), Location::to_string);
+    let mut found = Diagnostic::new(fault, location, message, device.now.get());
+    let describe = |inspector: &Inspector| {
+        found.stack = stack::describe(device, inspector);
+        let line = found
+            .stack
+            .first()
+            .and_then(|frame| frame.source.as_deref());
+        if let Some(advice) = stack::advice(inspector, &found.message, line.unwrap_or_default()) {
+            found.remedy = advice;
+        }
+    };
+    machine.and_then(|it| it.inspect_failure(describe));
+    device.give(subject, found);
+}
+
+pub fn report_halt(device: &Device, machine: Option<&Machine>, halt: Halt, culprit: &str) {
     const READS_INPUT: &str =
         "without a name, loadfile and dofile wait on the serial port for ever";
     const HEAP_FULL: &str = "the 2 MiB Lua heap is too full even to report an error, so the console would hang without a word";
@@ -64,7 +101,9 @@ pub fn report_halt(device: &Device, halt: Halt, culprit: &str) {
         HaltReason::HeapFull => (diagnostic::LUA_HEAP_FULL, HEAP_FULL.to_owned()),
         HaltReason::Requested => return device.is_frozen.set(true),
     };
-    device.freeze(fault, halt.location, message);
+    if !device.is_frozen.replace(true) {
+        report_with_stack(device, machine, fault, halt.location, message);
+    }
 }
 
 /// A launch without the launcher skips its gate, which a real cart has to pass.
@@ -100,6 +139,19 @@ pub fn report_older_api(device: &Device, bytecode: &[u8]) {
             old.remedy,
             location,
             old.message,
+        );
+    }
+}
+
+pub fn report_unused_callbacks(device: &Device, bytecode: &[u8]) {
+    for found in cartbench_cart::unused_callbacks(bytecode) {
+        let fault = diagnostic::CALLBACK_UNUSED;
+        device.report_about(
+            found.message.clone(),
+            fault,
+            &found.remedy,
+            None,
+            found.message,
         );
     }
 }

@@ -1,18 +1,22 @@
 //! One launch of a cart: loading it, running it, and the ways it ends.
 
 mod diagnose;
+mod stack;
 
 use std::ffi::CString;
 use std::rc::Rc;
 
 use crate::speed::{Meter, Part};
-use crate::stock::PROMPT_FILE;
 use cartbench_cart::console::{self, CART_PATH, Code, NoEntry};
-use cartbench_lua::{Anchor, Given, HEAP_ADDRESS, HEAP_SIZE, HeapUse, Machine, Settings, Stop};
+use cartbench_lua::{
+    Anchor, Effects, HEAP_ADDRESS, HEAP_SIZE, HeapUse, Inspector, Machine, Settings, Stop, Variable,
+};
 use cartbench_support::costs;
 
 pub use self::diagnose::report_if_unlisted;
-use self::diagnose::{FINAL, explain, report_halt, report_index, report_older_api};
+use self::diagnose::{
+    FINAL, explain, report_halt, report_index, report_older_api, report_unused_callbacks,
+};
 use crate::api::system::Request;
 use crate::api::{self, App, KEPT_MESSAGE, storage, ui};
 use crate::device::{Device, cut, lossy};
@@ -71,6 +75,9 @@ impl Launch {
         let mut machine = Machine::new(&settings, app.clone());
         api::install(&mut machine).expect("an empty heap has room for the API");
         machine.set_priced(device.meter.borrow().is_some());
+        if device.debugger.is_some() {
+            machine.set_debugged();
+        }
         device.metered(|meter| {
             meter.begin_launch();
             meter.timeline.wait(costs::LAUNCH_MS);
@@ -97,7 +104,7 @@ impl Launch {
                 (fragments, None)
             }
             LoadFailure::Chunk(stop) => {
-                let error = explain(device, stop, "the script's top level")?;
+                let error = explain(device, &self.machine, stop, "the script's top level")?;
                 (vec![error.report, b"\n".into()], error.location)
             }
         };
@@ -139,6 +146,7 @@ impl Launch {
         })?;
         let bytecode = &image[entry.range];
         report_older_api(&app.device, bytecode);
+        report_unused_callbacks(&app.device, bytecode);
         app.device.examine_numbers(bytecode);
         let chunk = self.load_entry(bytecode, entry.load_name)?;
         match opened.resources() {
@@ -158,6 +166,7 @@ impl Launch {
         machine.call_plainly(&chunk, &[])?;
         self.charge();
         let scheduler = Scheduler::new(machine, app.device.now.get())?;
+        machine.set_self(&scheduler.this);
         machine.with_stack(|call| {
             call.release(chunk);
             ui::create_root(&app, call)
@@ -199,6 +208,7 @@ impl Launch {
         let (stage, stop) = stepped.err()?;
         let error = explain(
             &app.device,
+            &self.machine,
             stop,
             match stage {
                 Stage::Timer => "a timer function",
@@ -221,6 +231,7 @@ impl Launch {
             "lua-runtime",
             [kept, b": callback failed"].concat(),
         );
+        app.last_widgets.replace(app.widgets());
         self.clear_away("an error in the same frame cancelled it");
         // Recorded: after a timer's error, a suspended callback stays open until the cart is left.
         if stage != Stage::Timer {
@@ -246,7 +257,7 @@ impl Launch {
         app.has_owner.set(false);
         if let Some(error) = finished
             .and_then(Result::err)
-            .and_then(|stop| explain(&app.device, stop, FINAL))
+            .and_then(|stop| explain(&app.device, machine, stop, FINAL))
         {
             app.device.log(Level::Error, &app.id(), error.report);
         }
@@ -258,7 +269,7 @@ impl Launch {
         app.assets.borrow_mut().empty_arena();
         let (heap, halt) = self.machine.close();
         match halt {
-            Some(halt) => report_halt(&app.device, halt, "a __gc function"),
+            Some(halt) => report_halt(&app.device, None, halt, "a __gc function"),
             None => log_heap(&app.device, 0, heap),
         }
         heap
@@ -267,7 +278,7 @@ impl Launch {
     /// Closes the variables of a callback that has failed or is suspended.
     fn close_callback(&self) {
         if let Err(stop) = self.machine.abandon() {
-            explain(&self.app.device, stop, "a __close function");
+            explain(&self.app.device, &self.machine, stop, "a __close function");
         }
     }
 
@@ -288,42 +299,26 @@ impl Launch {
         ui::remove_all(&self.app);
     }
 
-    /// Runs an expression or a statement among the cart's globals, and words its results.
-    pub fn eval(&self, line: &str) -> Result<String, String> {
-        let (machine, scheduler) = (
-            &self.machine,
-            self.scheduler.as_ref().ok_or("no cart is running")?,
-        );
-        let name = CString::new(format!("={PROMPT_FILE}")).expect("no NUL");
-        let compile = |source: &str, name| {
-            machine
-                .load(source.as_bytes(), name, c"t")
-                .map(|chunk| chunk.expect("source text has _ENV"))
-        };
-        let run = || {
-            let line = compile(&format!("local self = ...; return {line}"), c"=prompt")
-                .or_else(|_| compile(&format!("local self = ...; {line}"), c"=prompt"))?;
-            let prompt = compile(include_str!("prompt.lua"), &name)?;
-            let shown = machine.call(
-                &prompt,
-                &[Given::Anchored(&line), Given::Anchored(&scheduler.this)],
-                c"(no error message)",
-            );
-            machine.with_stack(|call| Ok([line, prompt].map(|anchor| call.release(anchor))))?;
-            shown
-        };
-        machine.begin_turn();
+    /// Between two steps. What is evaluated may call the API, as a callback may.
+    pub fn inspect<R>(&self, look: impl FnOnce(&Inspector) -> R) -> R {
+        self.machine.begin_turn();
         self.app.has_owner.set(true);
-        let result = run();
+        let result = self.machine.inspect(look);
         self.app.has_owner.set(false);
-        match result {
-            Ok(shown) => Ok(lossy(&shown.unwrap_or_default())),
-            Err(Stop::Error(error)) => Err(lossy(&error.message)),
-            Err(Stop::Halted(halt)) => {
-                report_halt(&self.app.device, halt, "the prompt's line");
-                Err("the console has frozen".to_owned())
-            }
-        }
+        result
+    }
+
+    /// Runs an expression or a statement among the cart's globals.
+    pub fn evaluate(&self, line: &str) -> Result<Vec<Variable>, String> {
+        self.scheduler.as_ref().ok_or("no cart is running")?;
+        self.inspect(|it| it.evaluate(0, line, Effects::Kept))
+            .map_err(|stop| match stop {
+                Stop::Error(error) => lossy(&error.message),
+                Stop::Halted(halt) => {
+                    report_halt(&self.app.device, None, halt, "the prompt's line");
+                    "the console has frozen".to_owned()
+                }
+            })
     }
 }
 

@@ -18,7 +18,9 @@ use cartbench_support::{Problem, Result, codes};
 
 pub use self::play::Observer;
 pub use self::setup::Setup;
-use crate::{Console, Diagnostic, Event, Font, Frame, Severity, State, Step, Steps, TICK_MS};
+use crate::{
+    Console, Diagnostic, Event, Font, Frame, Severity, State, Step, Steps, TICK_MS, Variable,
+};
 
 /// How often the cart's file is checked for having changed, in the console's time.
 const CARD_CHECK_MS: u64 = 1000;
@@ -136,6 +138,7 @@ impl Player {
             remedy: warning.remedy.unwrap_or_default(),
             location: None,
             ms: self.console.now_ms(),
+            stack: Vec::new(),
         }));
     }
 
@@ -185,6 +188,12 @@ impl Player {
     pub fn eval(&mut self, line: &str) -> Result<String, String> {
         self.record(Step::Lua(line.to_owned()));
         self.console.eval(line)
+    }
+
+    /// The same, with the results as values.
+    pub fn evaluate(&mut self, line: &str) -> Result<Vec<Variable>, String> {
+        self.record(Step::Lua(line.to_owned()));
+        self.console.evaluate(line)
     }
 
     /// What has happened since the last call.

@@ -105,6 +105,7 @@ impl Meter {
             remedy: code.remedy.to_owned(),
             location: lines.first().and_then(|(_, location)| (*location).clone()),
             ms: self.timeline.now_ms(),
+            stack: Vec::new(),
         };
         (ms, diagnostic)
     }

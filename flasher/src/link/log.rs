@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use cartbench_support::console::is_runtime_failure;
+
 /// The first line of every boot.
 const BOOT_MARK: &[u8] = b"[XHGC SDRAM LAYOUT]";
 /// Longer lines are cut, so that a port that never ends a line cannot fill memory.
@@ -68,6 +70,11 @@ impl Record {
     /// Whether it is the first or the last record of a cart's run.
     pub fn is_run_boundary(&self) -> bool {
         self.tag == "lua-memory"
+    }
+
+    /// Whether it says that an error has ended the cart.
+    pub fn is_cart_error(&self) -> bool {
+        self.level == Level::Error && is_runtime_failure(&self.tag, &self.message)
     }
 
     /// Reads a header at the start of `bytes`; the rest is the message.

@@ -37,6 +37,12 @@ pub struct TestRecorder {
     has_run_lua: bool,
 }
 
+/// How a test names this widget to tap it, if it can be told from the others.
+pub fn locator(console: &Console, widget: WidgetKey) -> Option<String> {
+    let (scene, keys) = scene_of(console);
+    crate::lua_text::name(&scene, keys.iter().position(|&key| key == widget)?)
+}
+
 impl TestRecorder {
     /// How long a test's tap holds the finger down. Touches that are spaced alike record exactly.
     pub const HOLD_MS: u64 = source::HOLD_MS;

@@ -252,6 +252,16 @@ impl Page<'_> {
             }
             write!(self.out, "</pre>")?;
         }
+        if !failure.stack.is_empty() {
+            write!(
+                self.out,
+                r#"<small>The cart's stack</small><pre class="source">"#
+            )?;
+            for line in &failure.stack {
+                write!(self.out, "<span>{}</span>", markup(line))?;
+            }
+            write!(self.out, "</pre>")?;
+        }
         writeln!(self.out, "</div></div>")
     }
 

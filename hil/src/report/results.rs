@@ -178,6 +178,7 @@ impl TestResult {
                 },
                 std::slice::from_ref(&failure.message),
             );
+            row("stack:", &failure.stack);
             row("on screen:", &first(&failure.on_screen, SHOWN_WIDGETS));
         }
         row("log:", &last(&attempt.log));
@@ -287,6 +288,9 @@ pub struct Failure {
     /// That line and those around it, with their numbers.
     #[serde(default)]
     pub excerpt: Vec<(u32, String)>,
+    /// If the cart failed or hung on the emulator, the lines of its stack.
+    #[serde(default)]
+    pub stack: Vec<String>,
     /// The visible widgets.
     pub on_screen: Vec<String>,
     /// For a screenshot, if pictures are kept.

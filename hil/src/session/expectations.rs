@@ -223,6 +223,7 @@ impl Session {
                 format!("the cart stopped with another error: {message}"),
             ));
         }
+        self.stack.clear();
         Ok(())
     }
 

@@ -89,6 +89,8 @@ pub(crate) struct Session {
     log_cursors: HashMap<String, usize>,
     /// A cart error that no step has expected yet, and the step in which it came.
     cart_error: Option<(String, usize)>,
+    /// Of the last error or hang.
+    stack: Vec<String>,
     step_number: usize,
     step_note: Option<String>,
     last_picture: Option<(Screen, String)>,
@@ -115,6 +117,7 @@ impl Session {
             lines_dropped: 0,
             log_cursors: HashMap::new(),
             cart_error: None,
+            stack: Vec::new(),
             step_number: 0,
             step_note: None,
             last_picture: None,
@@ -209,6 +212,7 @@ impl Session {
             StepFailure::Failed(failure) => {
                 let mut failure = self.take_cart_error().unwrap_or(*failure);
                 failure.step = failure.step.or(step);
+                failure.stack = std::mem::take(&mut self.stack);
                 if self.seeds.is_none() {
                     let scene = self.driver.borrow_mut().scene();
                     failure.on_screen = scene.map(|scene| scene.describe()).unwrap_or_default();
@@ -269,6 +273,9 @@ impl Session {
         (self.now_ms, self.has_font) = (output.now_ms, output.has_font);
         self.has_lent_glyphs = output.has_lent_glyphs;
         self.ending.warnings.extend(output.warnings);
+        if !output.stack.is_empty() && self.cart_error.is_none() {
+            self.stack = output.stack;
+        }
         if let Some(message) = output.cart_error {
             self.cart_error.get_or_insert((message, self.step_number));
         }

@@ -52,7 +52,15 @@ pub(crate) struct SnapshotFolder(PathBuf);
 
 impl SnapshotFolder {
     pub fn of(suite: &Path, test: &str) -> Self {
-        Self(folder_of_suite(suite).join(file_name(test, ' ')))
+        let usual = folder_of_suite(suite).join(file_name(test, ' '));
+        // A group's test, such as `moves > the look`, has `moves.the-look` unless the other exists.
+        let parts: Vec<String> = test.split(" > ").map(|it| file_name(it, ' ')).collect();
+        let is_plain = parts.iter().all(|it| !it.contains(['+', '.']))
+            && test.chars().count() <= LONGEST_FILE_NAME;
+        Self(match is_plain && !usual.exists() {
+            true => usual.with_file_name(parts.join(".")),
+            false => usual,
+        })
     }
 
     /// The usual file of a screenshot. Its variants replace the extension.

@@ -25,7 +25,8 @@ use crate::target::{self, PlaceArgs, TargetArgs};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// A cart.bin, a project folder or its pack.json, or an archive that holds a cart
+    /// A cart.bin; a project, by its folder, its pack.json or a script; or an archive that holds a cart
+    #[arg(value_parser = crate::cart_flags::cart_path())]
     cart: PathBuf,
 
     /// Compare the card with the cart, and write nothing

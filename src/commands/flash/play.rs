@@ -6,9 +6,10 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use cartbench_board::card::area_path;
+use cartbench_flasher::link::Entry;
 use cartbench_flasher::{Place, Target};
 use cartbench_input::Source;
-use cartbench_support::{Kind, Problem};
+use cartbench_support::{Kind, Problem, codes};
 
 use super::destination::Destination;
 use crate::commands::monitor;
@@ -28,10 +29,15 @@ pub fn after_flash(
     let started = Instant::now();
     let is_over = || duration.is_some_and(|limit| started.elapsed() >= limit);
     match follow(&mut destination, &is_over, output) {
-        Ok(()) => {
+        Ok(None) => {
             output.json(&serde_json::json!({ "ok": true }));
             Ok(Exit::Done)
         }
+        Ok(Some(error)) => Err(Problem::new(
+            codes::CART_ERROR,
+            format!("the cart failed on the console: {error}"),
+        )
+        .with_remedy("`cartbench run` shows the whole stack")),
         // The flash itself is done, so there is nothing to resume.
         Err(problem) if problem.kind == Kind::Interrupted => Ok(Exit::Interrupted),
         Err(problem) => Err(problem),
@@ -55,17 +61,18 @@ pub fn following<T>(destination: &mut Destination, output: Output, wait: impl Fn
     })
 }
 
+/// Returns the first error that ended the cart.
 fn follow(
     destination: &mut Destination,
     stop: &dyn Fn() -> bool,
     output: Output,
-) -> Result<(), Problem> {
+) -> Result<Option<String>, Problem> {
     let Destination {
         target,
         station: Some(station),
     } = destination
     else {
-        return Ok(());
+        return Ok(None);
     };
     let is_real = target.sim.is_none();
     if is_real && target.place.as_ref().is_some_and(|it| *it != Place::Fat) {
@@ -82,11 +89,20 @@ fn follow(
     if !launched? {
         output.note("Start the cart from the console's launcher.");
     }
+    let mut error = None;
+    let is_done = |entry: Option<&Entry>| {
+        if let Some(Entry::Record(record)) = entry
+            && record.is_cart_error()
+        {
+            error.get_or_insert_with(|| String::from_utf8_lossy(&record.message).into_owned());
+        }
+        stop()
+    };
     match station.target().port {
-        Some(_) => monitor::follow(station, output, |_| stop())?,
+        Some(_) => monitor::follow(station, output, is_done)?,
         None => output.note("The board has been reset. To see its log, give --port as well."),
     }
-    Ok(())
+    Ok(error)
 }
 
 /// Reads the cart back out of the card's image, so that what runs is what was written.

@@ -58,7 +58,10 @@ fn describe(
     output: Output,
 ) -> Option<Problem> {
     let seconds = flashed.elapsed.as_secs_f64();
-    extend(line, json!({ "card": flashed.card, "seconds": seconds }));
+    extend(
+        line,
+        json!({ "card": flashed.card, "seconds": seconds, "duration_ms": (seconds * 1000.0) as u64 }),
+    );
     output.line(format!("{}: {}", target.name, card(&flashed.card)));
     let (report, verb) = match &flashed.work {
         Work::Planned(plan) => {

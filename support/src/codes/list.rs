@@ -125,6 +125,24 @@ codes! {
         PACK_FILE_NAME = "pack-file-name", Usage,
             "A file's name is not UTF-8",
             "rename the file";
+        PACK_MODULE_AMBIGUOUS = "pack-module-ambiguous", Wrong,
+            "Several scripts could be one module, and package.path names none of them",
+            "put the right folder on package.path, or exclude the other file";
+        PACK_LITTER = "pack-litter", Wrong,
+            "A pattern matches a file that the system or an editor made for itself",
+            "add it to the chunk's exclude, or delete it";
+        PACK_LINK = "pack-link", Wrong,
+            "What lies behind a symbolic link is not packed",
+            "mend the link, or add it to the chunk's exclude";
+        PACK_NAME_DECOMPOSED = "pack-name-decomposed", Wrong,
+            "A file's name is in decomposed Unicode (NFD), so the same name typed in a script does not find it",
+            "rename the file in a terminal, with mv or git mv, typing the new name";
+        PACK_IMAGE_TURNED = "pack-image-turned", Wrong,
+            "Viewers turn or flip a photo by its EXIF orientation, and packing does not",
+            "export it from an image editor, which stores it upright";
+        PACK_IMAGE_UNFINISHED = "pack-image-unfinished", Wrong,
+            "A JPEG has no end mark, so part of it may be missing",
+            "copy or export it again";
         PACK_MODULE_MISSING = "pack-module-missing", Wrong,
             "A script requires a module that is not packed",
             "add its file to a LUA chunk of pack.json";
@@ -260,6 +278,15 @@ codes! {
         CONSOLE_CART_ID = "console-cart-id", Wrong,
             "The cart id is 0, so the cart gets no storage",
             "set meta.cart_id to 16 random hexadecimal digits";
+        LUA_UNKNOWN_NAME = "lua-unknown-name", Wrong,
+            "A script uses a name that neither the console nor the cart defines",
+            "correct the name, or define it";
+        LUA_CALLBACK_UNUSED = "lua-callback-unused", Wrong,
+            "The console never calls a function that looks like a callback, or finds no callback",
+            "define init, on_input or update as a global function";
+        LUA_FAILS_AT_LAUNCH = "lua-fails-at-launch", Wrong,
+            "A call of error lies on the way through the top level and init",
+            "remove it, or put it under a condition";
         OLDER_API = "older-api", Wrong,
             "A script uses a name that only an earlier firmware had",
             "rewrite that call for today's API, as docs/lua-api.md describes it";
@@ -337,7 +364,7 @@ codes! {
     "Running a cart: errors" {
         CART_ERROR = "cart-error", Wrong,
             "The script raised an error, so the error screen is up",
-            "correct the script; the log has the traceback";
+            "correct the script at that line";
         CART_REFUSED = "cart-refused", Wrong,
             "The console cannot load the cart",
             "run `cartbench check` on the cart for the remedy";
@@ -492,6 +519,18 @@ codes! {
         WINDOW_FAILED = "window-failed", Usage,
             "The window system failed during the run",
             "run it again, or add --headless to run without a window";
+        WINDOW_KEY = "window-key", Usage,
+            "A binding names no key that the window knows",
+            "name a letter, a digit, Left, Right, Up, Down, Space or Enter, as in --key Left=back";
+        WINDOW_EDITOR = "window-editor", Usage,
+            "A script could not be opened in an editor",
+            "set CARTBENCH_EDITOR to your editor's program, and run the cart from its project";
+        DEBUG_PROTOCOL = "debug-protocol", Usage,
+            "The debugger's client does not speak the Debug Adapter Protocol",
+            "start it from an editor, as docs/debugging.md describes";
+        DEBUG_LISTEN = "debug-listen", Usage,
+            "The debugger cannot listen on its port",
+            "choose another port, or 0 for any that is free";
         WINDOW_ABANDONED = "window-abandoned", Wrong,
             "The emulator stopped answering, so recordings were not written",
             "look for a call that never returns, such as a pattern match on a long string";

@@ -61,7 +61,7 @@ impl Files {
     pub fn follow(&mut self, source: &Source, cart: &Loaded) {
         self.source.clone_from(source);
         let title = cart.title.to_lowercase();
-        let words = title.split(|it: char| !it.is_ascii_alphanumeric());
+        let words = title.split(|it: char| !it.is_alphanumeric());
         let words: Vec<&str> = words.filter(|word| !word.is_empty()).collect();
         self.stem = match words.is_empty() {
             true => "cart".to_owned(),

@@ -9,6 +9,7 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use cartbench_emulator::Debugger;
 use cartbench_support::console::FRAME_MS;
 use cartbench_support::text::{printable, printable_lines};
 use cartbench_support::{Problem, codes};
@@ -93,13 +94,14 @@ impl SessionHandle {
     ) -> std::io::Result<()> {
         let _ = self.shared.repaint.set(Box::new(repaint));
         let (handle, signalled) = (self.clone(), Arc::clone(&prepared.launch.interrupt));
+        let debugger = prepared.launch.setup.options.debugger.clone();
         let builder = thread::Builder::new().name("console".to_owned());
         let session = builder.stack_size(STACK_SIZE).spawn(move || {
             let outcome = drive(Session::new(prepared, handle.clone()), &inbox, &handle);
             handle.end(outcome);
         })?;
         let handle = self.clone();
-        thread::spawn(move || handle.supervise(&session, &signalled));
+        thread::spawn(move || handle.supervise(&session, &signalled, debugger.as_deref()));
         Ok(())
     }
 
@@ -176,15 +178,27 @@ impl SessionHandle {
         self.repaint();
     }
 
-    fn supervise(&self, session: &thread::JoinHandle<()>, signalled: &AtomicBool) {
+    fn supervise(
+        &self,
+        session: &thread::JoinHandle<()>,
+        signalled: &AtomicBool,
+        debugger: Option<&dyn Debugger>,
+    ) {
         while self.shared.outcome.get().is_none() {
             thread::sleep(SUPERVISION);
             if signalled.load(Ordering::SeqCst) {
                 self.send(Command::Quit);
             }
-            let busy = lock(&self.shared.in_cart_since).map(|since| since.elapsed());
-            let is_stuck = busy > Some(STUCK_AFTER);
-            if std::mem::replace(&mut self.view().is_stuck, is_stuck) != is_stuck {
+            let is_stopped = debugger.is_some_and(Debugger::is_stopped);
+            let mut since = lock(&self.shared.in_cart_since);
+            *since = since.map(|since| if is_stopped { Instant::now() } else { since });
+            let busy = since.map(|since| since.elapsed());
+            drop(since);
+            let (now, mut view) = ((busy > Some(STUCK_AFTER), is_stopped), self.view());
+            let has_changed = now != (view.is_stuck, view.is_stopped);
+            (view.is_stuck, view.is_stopped) = now;
+            drop(view);
+            if has_changed {
                 self.repaint();
             }
             let quitting = self.shared.quitting_since.get().map(Instant::elapsed);

@@ -4,9 +4,12 @@
 //! one `Run` at a time, which a `Publisher` shows and `Files` saves.
 
 mod clock;
+mod editor;
 mod files;
 mod finger;
 mod handle;
+mod inspect;
+mod keys;
 mod publish;
 mod source;
 #[cfg(test)]
@@ -26,6 +29,7 @@ use self::clock::Clock;
 use self::files::Files;
 use self::finger::Finger;
 pub use self::handle::SessionHandle;
+pub use self::keys::Keys;
 use self::publish::Publisher;
 pub use self::source::Loaded;
 use self::source::Watch;
@@ -42,6 +46,7 @@ pub struct Prepared {
     pub launch: Launch,
     pub loaded: Result<Loaded>,
     pub watcher: Option<Watcher>,
+    pub keys: Keys,
 }
 
 /// From switching the console on to switching it off. A recording spans exactly one, which is
@@ -91,7 +96,7 @@ impl Session {
         let follow = |watcher| Watch::start(watcher, launch.source.clone(), handle.clone());
         let mut session = Self {
             watch: prepared.watcher.map(follow),
-            publisher: Publisher::new(handle.clone()),
+            publisher: Publisher::new(handle.clone(), prepared.keys),
             files: Files::new(&launch, handle.clone()),
             launch,
             cart: None,
@@ -162,6 +167,12 @@ impl Session {
             Command::Launcher => self.go_to_launcher(),
             Command::Open(path) => self.open(path),
             Command::Evaluate(code) => self.evaluate(&code),
+            Command::Complete(code) => self.complete(code),
+            Command::SelectWidget(widget) => self.publisher.selected = widget,
+            Command::SelectFrame(level) => self.handle.view().stack.1 = level,
+            Command::Edit(place) => self.edit(&place),
+            Command::Bind(key) => self.bind(key),
+            Command::Press(key, is_down) => return self.press(key, is_down),
             Command::ClearSaves => self.clear_saves(),
             Command::ClearLog => self.handle.view().log.clear(),
             Command::NewRecording => {
@@ -363,25 +374,14 @@ impl Session {
                     &format!("Opened {}", source.path.display()),
                 );
                 self.launch.source = source;
+                match Keys::of(&self.launch) {
+                    Ok(keys) => self.publisher.keys = keys,
+                    Err(problem) => self.handle.complain(&problem),
+                }
                 self.insert(cart, false);
             }
             Err(problem) => self.handle.complain(&problem),
         }
-    }
-
-    fn evaluate(&mut self, code: &str) {
-        (self.handle.view()).log(Level::Prompt, None, &format!("> {code}"));
-        self.handle.repaint();
-        let answer = match &mut self.run {
-            Some(run) => {
-                run.recorder
-                    .before_step(run.player.console(), &Step::Lua(code.to_owned()));
-                self.handle.in_cart(|| run.player.eval(code))
-            }
-            None => Err("no cart is running".to_owned()),
-        };
-        self.pass_on_events();
-        self.publisher.answer(code, &answer);
     }
 
     /// Restarts the console with an option flipped, and says the words for off or for on.

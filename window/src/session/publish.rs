@@ -5,19 +5,21 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use cartbench_emulator::{
-    self as emulator, Console, Event, Player, Severity, State, Storage, Widget,
+    self as emulator, Console, Event, Player, Severity, StackFrame, State, Storage, Variable,
+    Widget, WidgetKey,
 };
 use cartbench_hil::lua_literal;
 use cartbench_support::Problem;
-use cartbench_support::text::{printable, printable_lines};
+use cartbench_support::text::{excerpt, printable, printable_lines};
 
 use super::clock::Clock;
 use super::source::Loaded;
-use super::{Run, SessionHandle};
+use super::{Keys, Run, SessionHandle, inspect};
 use crate::Activity;
 use crate::screenshot::Screenshot;
 use crate::view::{
-    Budget, Level, Page, ProblemRow, SAMPLE_MS, SAMPLES, Sample, SavedValue, Status, WidgetRow,
+    Budget, FrameRow, Level, Page, ProblemRow, SAMPLE_MS, SAMPLES, Sample, SavedValue, Status,
+    WidgetRow,
 };
 
 /// While the screen is still, the lists are brought up to date this often.
@@ -32,19 +34,26 @@ pub struct Publisher {
     frame: (Vec<u8>, Option<u64>),
     instructions: u64,
     pub flashes_areas: bool,
+    pub selected: Option<WidgetKey>,
+    /// As it was when the selection was last described.
+    described: Option<Widget>,
+    pub keys: Keys,
     has_news: bool,
     listed: Instant,
     painted: Instant,
 }
 
 impl Publisher {
-    pub fn new(handle: SessionHandle) -> Self {
+    pub fn new(handle: SessionHandle, keys: Keys) -> Self {
         Self {
             handle,
             picture: Arc::default(),
             frame: (Vec::new(), None),
             instructions: 0,
             flashes_areas: false,
+            selected: None,
+            described: None,
+            keys,
             has_news: false,
             listed: Instant::now(),
             painted: Instant::now(),
@@ -73,24 +82,30 @@ impl Publisher {
     }
 
     pub fn begin_run(&mut self) {
-        (self.frame.1, self.instructions) = (None, 0);
+        (self.frame.1, self.instructions, self.selected) = (None, 0, None);
         let mut view = self.handle.view();
         view.problems.clear();
+        view.stack = Default::default();
         view.samples.clear();
         view.slowness.clear();
     }
 
-    pub fn answer(&mut self, code: &str, answer: &Result<String, String>) {
-        let (level, text) = match answer {
+    pub fn answer(&mut self, code: &str, answer: Result<Vec<Variable>, String>) {
+        let worded = |write: fn(&Variable) -> String| {
+            let results = answer.as_ref().map_err(String::clone)?;
+            Ok::<_, String>(Vec::from_iter(results.iter().map(write)).join(", "))
+        };
+        let (level, text) = match worded(Variable::pretty) {
             Ok(text) => (Level::Prompt, text),
             Err(text) => (Level::Error, text),
         };
         if !text.is_empty() {
             (self.handle.view()).log(level, None, &printable_lines(text.as_bytes()));
         }
-        self.handle
-            .observer()
-            .activity(Activity::Evaluated(code, answer), None);
+        self.handle.observer().activity(
+            Activity::Evaluated(code, &worded(Variable::to_string)),
+            None,
+        );
     }
 
     pub fn event(&mut self, event: &Event) {
@@ -117,7 +132,11 @@ impl Publisher {
                 let problem = ProblemRow::new(level, &found.into());
                 let place = if is_error { 0 } else { view.problems.len() };
                 view.problems.insert(place, problem);
+                if is_error {
+                    view.stack = (found.stack.iter().map(frame_row).collect(), 0);
+                }
             }
+            Event::State { state, .. } if *state != State::Error => view.stack = Default::default(),
             Event::Note(note) => view.problems.push(ProblemRow::new(Level::Info, note)),
             _ => return,
         }
@@ -221,12 +240,27 @@ impl Publisher {
     }
 
     /// Whether the widgets or the saves have changed.
-    fn list(&self, run: Option<&mut Run>, saves: Option<(&Storage, u64)>) -> bool {
-        let widgets = run.map_or_else(Vec::new, |run| {
-            let widgets = run.player.console().widgets();
-            run.recorder.see(&widgets);
-            widgets.iter().map(row).collect()
-        });
+    fn list(&mut self, run: Option<&mut Run>, saves: Option<(&Storage, u64)>) -> bool {
+        let mut widgets = Vec::new();
+        if let Some(Run {
+            player, recorder, ..
+        }) = run
+        {
+            let console = player.console();
+            let on_screen = console.widgets();
+            recorder.see(&on_screen);
+            self.handle.view().bound_keys = self.keys.bound(&on_screen);
+            let listed = console
+                .widgets_at_failure()
+                .filter(|it| !it.is_empty())
+                .unwrap_or(on_screen);
+            let selected = listed.iter().find(|it| Some(it.key) == self.selected);
+            if selected != self.described.as_ref() {
+                self.handle.view().selection = selected.map(|it| inspect::selection(console, it));
+                self.described = selected.cloned();
+            }
+            widgets = listed.iter().map(row).collect();
+        }
         let values = saves.map_or_else(Vec::new, |(storage, id)| storage.values(id));
         let shown = |(key, value): &(Vec<u8>, _)| SavedValue {
             key: printable(&printable_lines(key)).into_owned(),
@@ -242,6 +276,21 @@ impl Publisher {
     }
 }
 
+fn frame_row(frame: &StackFrame) -> FrameRow {
+    let shown = |text: &str| printable(&excerpt(text)).into_owned();
+    FrameRow {
+        level: frame.level,
+        function: shown(&frame.function),
+        place: shown(&frame.location.to_string()),
+        source: frame.source.as_deref().map(shown),
+        variables: frame
+            .variables
+            .iter()
+            .map(|it| (shown(&it.name), shown(&it.to_string())))
+            .collect(),
+    }
+}
+
 fn row(widget: &Widget) -> WidgetRow {
     let shown = |text: Option<&String>| {
         let text = text.filter(|text| !text.is_empty())?;
@@ -249,6 +298,7 @@ fn row(widget: &Widget) -> WidgetRow {
     };
     let area = widget.rect;
     WidgetRow {
+        key: widget.key,
         depth: widget.depth,
         kind: widget.kind.to_string(),
         id: shown(widget.id.as_ref()),

@@ -68,6 +68,42 @@ impl Action {
     }
 }
 
+/// Takes the presses and releases of the keys that are bound to the cart's buttons. With
+/// `awaits_key`, the next key is bound instead.
+pub fn take_bound(
+    input: &mut egui::InputState,
+    bound: &[Key],
+    awaits_key: &mut bool,
+) -> Vec<Effect> {
+    let mut commands = Vec::new();
+    input.events.retain(|event| {
+        match *event {
+            Event::Key {
+                key, pressed: true, ..
+            } if std::mem::take(awaits_key) => {
+                commands.extend((key != Key::Escape).then_some(Command::Bind(key)));
+            }
+            Event::Key {
+                key,
+                pressed,
+                repeat,
+                modifiers,
+                ..
+            } if bound.contains(&key) && !(pressed && modifiers.command) => {
+                commands.extend((!repeat).then_some(Command::Press(key, pressed)));
+            }
+            // The key's release would go to another window.
+            Event::WindowFocused(false) => {
+                commands.extend(bound.iter().map(|&key| Command::Press(key, false)));
+                return true;
+            }
+            _ => return true,
+        }
+        false
+    });
+    commands.into_iter().map(Effect::Send).collect()
+}
+
 /// Takes this frame's presses of our keys, in order.
 pub fn take_pressed(input: &mut egui::InputState) -> Vec<Effect> {
     let mut effects = Vec::new();

@@ -4,23 +4,164 @@ use eframe::egui::{self, RichText, Sense, Ui, text::LayoutJob, text::TextWrappin
 
 use super::actions::Effect;
 use super::theme;
-use crate::view::{Command, ProblemRow, SavedValue, View, WidgetRow};
+use crate::view::{Command, FrameRow, ProblemRow, SavedValue, Selection, View, WidgetRow};
 
-/// Returns the row that the mouse points at. `pointer` marks the widget under it on the screen.
-pub fn widgets<'a>(
-    ui: &mut Ui,
-    rows: &'a [WidgetRow],
-    pointer: Option<(i32, i32)>,
-) -> Option<&'a WidgetRow> {
-    theme::heading(ui, "Widgets", |ui| count(ui, rows.len()));
-    let topmost = |(x, y)| {
-        rows.iter()
-            .rposition(|it| it.is_visible && it.contains(x, y))
-    };
-    let marked = pointer.and_then(topmost);
-    let describe = |index: usize| describe_widget(&rows[index]);
-    let pointed = list(ui, "The cart has no widgets.", rows.len(), marked, describe);
-    pointed.map(|index| &rows[index])
+const DETAILS_HEIGHT: f32 = 92.0;
+
+/// The topmost widget at a pixel.
+pub fn widget_at(rows: &[WidgetRow], (x, y): (i32, i32)) -> Option<usize> {
+    rows.iter()
+        .rposition(|it| it.is_visible && it.contains(x, y))
+}
+
+#[derive(Default)]
+pub struct WidgetPanel {
+    /// The row under the mouse on the screen, which has been scrolled to.
+    marked: Option<usize>,
+    pub awaits_key: bool,
+}
+
+impl WidgetPanel {
+    /// Returns the row that the mouse points at. `pointer` marks the widget under it on the screen.
+    pub fn show<'a>(
+        &mut self,
+        ui: &mut Ui,
+        view: &'a View,
+        pointer: Option<(i32, i32)>,
+        effects: &mut Vec<Effect>,
+    ) -> Option<&'a WidgetRow> {
+        let rows = &view.widgets;
+        let title = if view.stack.0.is_empty() {
+            "Widgets"
+        } else {
+            "Widgets at the error"
+        };
+        theme::heading(ui, title, |ui| count(ui, rows.len()));
+        self.awaits_key &= view.selection.is_some();
+        if let Some(selection) = &view.selection {
+            let height = DETAILS_HEIGHT.min(ui.available_height() * 0.65);
+            let panel = egui::Panel::bottom("details")
+                .frame(egui::Frame::new())
+                .exact_size(height);
+            panel.show(ui, |ui| {
+                scrolling(ui, "details", |ui| self.details(ui, selection, effects))
+            });
+        }
+        let marked = pointer.and_then(|at| widget_at(rows, at));
+        let selected = rows
+            .iter()
+            .position(|row| view.selection.as_ref().is_some_and(|it| it.key == row.key));
+        let marks = Marks {
+            lit: [marked, selected],
+            wanted: marked.filter(|_| marked != self.marked),
+        };
+        self.marked = marked;
+        let describe = |index: usize| describe_widget(&rows[index]);
+        let (index, is_clicked) =
+            list(ui, "The cart has no widgets.", rows.len(), marks, describe)?;
+        if is_clicked {
+            effects.push(Effect::Send(Command::SelectWidget(
+                (selected != Some(index)).then_some(rows[index].key),
+            )));
+        }
+        Some(&rows[index])
+    }
+
+    fn details(&mut self, ui: &mut Ui, selection: &Selection, effects: &mut Vec<Effect>) {
+        ui.add_space(4.0);
+        ui.horizontal_wrapped(|ui| {
+            if let Some(locator) = &selection.locator {
+                let hint = format!("As in t:tap({locator})");
+                if theme::button(ui, "Copy locator")
+                    .on_hover_text(hint)
+                    .clicked()
+                {
+                    ui.copy_text(locator.clone());
+                }
+            }
+            if selection.has_input {
+                let caption = if self.awaits_key {
+                    "Press a key…"
+                } else {
+                    "Bind a key"
+                };
+                self.awaits_key ^= theme::button(ui, caption).clicked();
+            }
+            if let Some(place) = &selection.made_at {
+                theme::place(ui, place, effects);
+            }
+        });
+        let locator = selection.locator.iter().map(|it| ("locator", &**it));
+        let properties = locator.chain(
+            selection
+                .properties
+                .iter()
+                .map(|(name, value)| (&**name, &**value)),
+        );
+        ui.label(theme::spans(properties.flat_map(|(name, value)| {
+            [
+                (name, theme::FAINT),
+                ("\u{a0}", theme::FAINT),
+                (value, theme::GREEN),
+                ("  ", theme::FAINT),
+            ]
+        })));
+    }
+}
+
+/// The frames of a cart that has failed. The prompt works in the one that is open.
+pub fn stack(ui: &mut Ui, (frames, level): &(Vec<FrameRow>, usize), effects: &mut Vec<Effect>) {
+    theme::heading(ui, "Stack", |ui| {
+        count(ui, frames.last().map_or(0, |it| it.level + 1))
+    });
+    scrolling(ui, "stack", |ui| {
+        for frame in frames {
+            ui.horizontal_wrapped(|ui| {
+                let name = egui::Button::selectable(
+                    frame.level == *level,
+                    RichText::new(&frame.function).font(theme::mono()),
+                );
+                if ui
+                    .add(name.sense(Sense::CLICK))
+                    .on_hover_text("Use the prompt in this frame")
+                    .clicked()
+                {
+                    effects.push(Effect::Send(Command::SelectFrame(frame.level)));
+                }
+                theme::place(ui, &frame.place, effects);
+            });
+            if frame.level == *level {
+                ui.indent("frame", |ui| {
+                    frame
+                        .source
+                        .iter()
+                        .for_each(|line| _ = ui.label(theme::spans([(&**line, theme::FAINT)])));
+                    frame
+                        .variables
+                        .iter()
+                        .for_each(|(name, value)| _ = ui.label(assignment(name, value)));
+                });
+            }
+        }
+    });
+}
+
+fn assignment(name: &str, value: &str) -> LayoutJob {
+    theme::spans([
+        (name, theme::TEXT),
+        (" = ", theme::FAINT),
+        (value, theme::GREEN),
+    ])
+}
+
+fn scrolling(ui: &mut Ui, name: &str, contents: impl FnOnce(&mut Ui)) {
+    let area = egui::ScrollArea::vertical()
+        .id_salt(name)
+        .auto_shrink(false);
+    area.min_scrolled_height(0.0).show(ui, |ui| {
+        ui.spacing_mut().item_spacing.y = 2.0;
+        contents(ui);
+    });
 }
 
 fn describe_widget(widget: &WidgetRow) -> LayoutJob {
@@ -49,19 +190,12 @@ pub fn saves(ui: &mut Ui, values: &[SavedValue], effects: &mut Vec<Effect>) {
             effects.push(Effect::Send(Command::ClearSaves));
         }
     });
-    let describe = |index: usize| {
-        let SavedValue { key, value } = &values[index];
-        theme::spans([
-            (key.as_str(), theme::TEXT),
-            (" = ", theme::FAINT),
-            (value, theme::GREEN),
-        ])
-    };
+    let describe = |index: usize| assignment(&values[index].key, &values[index].value);
     let when_empty = "Nothing yet. Values appear at storage.commit().";
-    list(ui, when_empty, values.len(), None, describe);
+    list(ui, when_empty, values.len(), Marks::default(), describe);
 }
 
-pub fn diagnostics(ui: &mut Ui, view: &View) {
+pub fn diagnostics(ui: &mut Ui, view: &View, effects: &mut Vec<Effect>) {
     let problems: Vec<&ProblemRow> = view
         .refusal
         .iter()
@@ -69,19 +203,21 @@ pub fn diagnostics(ui: &mut Ui, view: &View) {
         .chain(&view.slowness)
         .collect();
     theme::heading(ui, "Diagnostics", |ui| count(ui, problems.len()));
-    let area = egui::ScrollArea::vertical().id_salt("diagnostics");
-    let area = area.auto_shrink(false).min_scrolled_height(0.0);
-    area.show(ui, |ui| {
+    scrolling(ui, "diagnostics", |ui| {
         if problems.is_empty() {
             ui.label(theme::faint("No problems found."));
         }
         for problem in problems {
-            let place = (problem.place.as_ref()).map_or(String::new(), |it| format!("{it}  "));
-            ui.spacing_mut().item_spacing.y = 2.0;
-            ui.label(theme::spans([
-                (place.as_str(), theme::TEXT),
-                (&problem.code, theme::colour(problem.level)),
-            ]));
+            ui.horizontal_wrapped(|ui| {
+                problem
+                    .place
+                    .iter()
+                    .for_each(|place| theme::place(ui, place, effects));
+                ui.label(theme::spans([(
+                    &*problem.code,
+                    theme::colour(problem.level),
+                )]));
+            });
             ui.label(RichText::new(&problem.message).small());
             if let Some(remedy) = &problem.remedy {
                 ui.label(theme::faint(remedy));
@@ -97,29 +233,44 @@ fn count(ui: &mut Ui, count: usize) {
     }
 }
 
-/// A scrolling list of one-line rows. Returns the one that the mouse points at.
+#[derive(Default)]
+struct Marks {
+    lit: [Option<usize>; 2],
+    /// To be scrolled into view.
+    wanted: Option<usize>,
+}
+
+/// A scrolling list of one-line rows. Returns the one that the mouse points at, and whether it clicks.
 fn list(
     ui: &mut Ui,
     when_empty: &str,
     length: usize,
-    marked: Option<usize>,
+    marks: Marks,
     describe: impl Fn(usize) -> LayoutJob,
-) -> Option<usize> {
+) -> Option<(usize, bool)> {
     let mut pointed = None;
     ui.spacing_mut().item_spacing.y = 0.0;
     let area = egui::ScrollArea::vertical().id_salt(when_empty);
     let area = area.auto_shrink(false).min_scrolled_height(0.0);
     area.show_rows(ui, theme::ROW_HEIGHT, length, |ui, rows| {
+        if let Some(wanted) = marks.wanted {
+            let below = (wanted as f32 - rows.start as f32) * theme::ROW_HEIGHT;
+            let row = egui::Rect::from_min_size(
+                ui.cursor().min + vec2(0.0, below),
+                vec2(1.0, theme::ROW_HEIGHT),
+            );
+            ui.scroll_to_rect(row, None);
+        }
         if length == 0 {
             ui.label(theme::faint(when_empty));
         }
         for index in rows {
             let size = vec2(ui.available_width(), theme::ROW_HEIGHT);
-            let (rect, response) = ui.allocate_exact_size(size, Sense::hover());
+            let (rect, response) = ui.allocate_exact_size(size, Sense::CLICK);
             if response.hovered() {
-                pointed = Some(index);
+                pointed = Some((index, response.clicked()));
             }
-            if response.hovered() || marked == Some(index) {
+            if response.hovered() || marks.lit.contains(&Some(index)) {
                 ui.painter().rect_filled(rect, 3.0, theme::RAISED);
             }
             let line = ui.painter().layout_job(LayoutJob {

@@ -1,13 +1,13 @@
-//! The log, with its filter and the Lua prompt.
+//! The log, with its filter.
 
 use std::collections::VecDeque;
 
-use eframe::egui::text::{CCursor, CCursorRange};
-use eframe::egui::{self, Id, Key, Modifiers, RichText, Sense, TextEdit, Ui};
+use eframe::egui::{self, Id, RichText, Sense, TextEdit, Ui};
 
 use super::actions::Effect;
+use super::prompt::Prompt;
 use super::theme;
-use crate::view::{Command, Level, LogLine};
+use crate::view::{Command, Level, LogLine, View};
 
 /// The levels that can be hidden.
 const SWITCHES: [Level; 5] = [
@@ -18,10 +18,8 @@ const SWITCHES: [Level; 5] = [
     Level::Print,
 ];
 const SWITCHES_WIDTH: f32 = 250.0;
-
-pub fn prompt_id() -> Id {
-    Id::unique("prompt")
-}
+/// For the time, the level and the scroll bar.
+const MARGIN_COLUMNS: usize = 20;
 
 pub fn filter_id() -> Id {
     Id::unique("filter")
@@ -30,10 +28,7 @@ pub fn filter_id() -> Id {
 #[derive(Default)]
 pub struct LogPanel {
     filter: Filter,
-    draft: String,
-    history: Vec<String>,
-    /// How far back in `history` the draft comes from.
-    recalled: usize,
+    prompt: Prompt,
 }
 
 #[derive(Default)]
@@ -52,8 +47,8 @@ impl Filter {
 }
 
 impl LogPanel {
-    pub fn show(&mut self, ui: &mut Ui, log: &VecDeque<LogLine>, effects: &mut Vec<Effect>) {
-        let lines = self.filter.apply(log);
+    pub fn show(&mut self, ui: &mut Ui, view: &View, effects: &mut Vec<Effect>) {
+        let lines = self.filter.apply(&view.log);
         theme::heading(ui, "Log", |ui| self.controls(ui, &lines, effects));
         let prompt = egui::Panel::bottom("prompt row").show_separator_line(false);
         let margin = egui::Margin {
@@ -61,15 +56,38 @@ impl LogPanel {
             ..egui::Margin::ZERO
         };
         let prompt = prompt.frame(egui::Frame::new().inner_margin(margin));
-        prompt.show(ui, |ui| self.prompt(ui, effects));
+        prompt.show(ui, |ui| self.prompt.show(ui, view, effects));
 
         ui.spacing_mut().item_spacing.y = 0.0;
         ui.spacing_mut().interact_size.y = theme::ROW_HEIGHT;
-        let area = egui::ScrollArea::both().id_salt("log").auto_shrink(false);
+        // Rows have one height, so that only those in view need laying out.
+        let column = ui.fonts_mut(|fonts| fonts.glyph_width(&theme::mono(), '0'));
+        let columns = ((ui.available_width() / column) as usize)
+            .saturating_sub(MARGIN_COLUMNS)
+            .max(20);
+        let rows: Vec<_> = lines
+            .iter()
+            .flat_map(|line| {
+                wrap(&line.text, columns)
+                    .enumerate()
+                    .map(move |it| (*line, it))
+            })
+            .collect();
+        let area = egui::ScrollArea::vertical()
+            .id_salt("log")
+            .auto_shrink(false);
         let area = area.stick_to_bottom(true).min_scrolled_height(0.0);
-        area.show_rows(ui, theme::ROW_HEIGHT, lines.len(), |ui, rows| {
-            for line in &lines[rows] {
-                ui.horizontal(|ui| ui.add(egui::Label::new(styled(line)).extend()));
+        area.show_rows(ui, theme::ROW_HEIGHT, rows.len(), |ui, shown| {
+            for &(line, (index, text)) in &rows[shown] {
+                ui.horizontal(|ui| {
+                    ui.spacing_mut().item_spacing.x = 0.0;
+                    let (before, place, after) = split_at_place(text);
+                    ui.add(egui::Label::new(styled(line, index > 0, before)).extend());
+                    if !place.is_empty() {
+                        theme::place(ui, place, effects);
+                        ui.add(egui::Label::new(theme::spans([(after, colour(line))])).extend());
+                    }
+                });
             }
         });
     }
@@ -79,7 +97,12 @@ impl LogPanel {
             effects.push(Effect::Send(Command::ClearLog));
         }
         if theme::button(ui, "Copy").clicked() {
-            ui.copy_text(lines.iter().map(|line| styled(line).text + "\n").collect());
+            ui.copy_text(
+                lines
+                    .iter()
+                    .map(|line| styled(line, false, &line.text).text + "\n")
+                    .collect(),
+            );
         }
         let filter = TextEdit::singleline(&mut self.filter.text).id(filter_id());
         let width = (ui.available_width() - SWITCHES_WIDTH).clamp(50.0, 150.0);
@@ -99,49 +122,6 @@ impl LogPanel {
             }
         }
     }
-
-    fn prompt(&mut self, ui: &mut Ui, effects: &mut Vec<Effect>) {
-        if ui.memory(|memory| memory.has_focus(prompt_id())) {
-            let pressed = |key| ui.input_mut(|input| input.consume_key(Modifiers::NONE, key));
-            if pressed(Key::ArrowUp) {
-                self.recall(ui, (self.recalled + 1).min(self.history.len()));
-            }
-            if pressed(Key::ArrowDown) {
-                self.recall(ui, self.recalled.saturating_sub(1));
-            }
-        }
-        let field = TextEdit::singleline(&mut self.draft)
-            .id(prompt_id())
-            .font(theme::mono())
-            .prefix(RichText::new(">").monospace().color(theme::VIOLET))
-            .hint_text(RichText::new("Lua, inside the running cart").monospace())
-            .margin(egui::Margin::symmetric(8, 5))
-            .return_key(None)
-            .desired_width(f32::INFINITY);
-        let has_focus = ui.add(field).has_focus();
-        let is_entered = has_focus && ui.input(|input| input.key_pressed(Key::Enter));
-        if is_entered && !self.draft.trim().is_empty() {
-            let code = std::mem::take(&mut self.draft);
-            self.history.retain(|earlier| *earlier != code);
-            self.history.push(code.clone());
-            self.recalled = 0;
-            effects.push(Effect::Send(Command::Evaluate(code)));
-        }
-    }
-
-    fn recall(&mut self, ui: &Ui, steps_back: usize) {
-        if steps_back == self.recalled {
-            return;
-        }
-        self.recalled = steps_back;
-        let earlier = self.history.get(self.history.len() - steps_back);
-        self.draft = earlier.cloned().unwrap_or_default();
-        if let Some(mut state) = TextEdit::load_state(ui.ctx(), prompt_id()) {
-            let end = CCursor::new(self.draft.chars().count());
-            state.cursor.set_char_range(Some(CCursorRange::one(end)));
-            state.store(ui.ctx(), prompt_id());
-        }
-    }
 }
 
 fn name(level: Level) -> &'static str {
@@ -156,28 +136,88 @@ fn name(level: Level) -> &'static str {
     }
 }
 
-fn styled(line: &LogLine) -> egui::text::LayoutJob {
-    let time = line.time.filter(|_| !line.is_continuation);
-    let time = time.map_or(String::new(), |ms| format!("{:.3}", ms as f64 / 1000.0));
-    let level = match line.is_continuation {
-        true => "",
-        false => name(line.level),
-    };
-    let text_colour = match line.level {
+fn colour(line: &LogLine) -> egui::Color32 {
+    match line.level {
         Level::Info | Level::Print => theme::TEXT,
         level => theme::colour(level),
-    };
+    }
+}
+
+/// A row of a line, after its time and level if it is the first.
+fn styled(line: &LogLine, is_wrapped: bool, text: &str) -> egui::text::LayoutJob {
+    let is_first = !line.is_continuation && !is_wrapped;
+    let time = line.time.filter(|_| is_first);
+    let time = time.map_or(String::new(), |ms| format!("{:.3}", ms as f64 / 1000.0));
+    let level = if is_first { name(line.level) } else { "" };
     theme::spans([
         (format!("{time:>8}  ").as_str(), theme::FAINT),
         (&format!("{level:<7}"), theme::colour(line.level)),
-        (&line.text, text_colour),
+        (text, colour(line)),
     ])
+}
+
+/// Rows of at most `columns`, cut after a space where there is one. Beyond ASCII, a character takes two.
+fn wrap(text: &str, columns: usize) -> impl Iterator<Item = &str> {
+    let mut rest = Some(text);
+    std::iter::from_fn(move || {
+        let (text, mut width) = (rest.take()?, 0);
+        let overflows = |(_, character): &(usize, char)| {
+            width += if character.is_ascii() { 1 } else { 2 };
+            width > columns
+        };
+        let Some((end, _)) = (text.len() > columns)
+            .then(|| text.char_indices().find(overflows))
+            .flatten()
+        else {
+            return Some(text);
+        };
+        let end = text[..end]
+            .rfind(' ')
+            .filter(|space| *space > end / 2)
+            .map_or(end, |space| space + 1);
+        rest = Some(&text[end..]);
+        Some(&text[..end])
+    })
+}
+
+/// What comes before the first `file.lua:12`, that, and what follows it.
+fn split_at_place(text: &str) -> (&str, &str, &str) {
+    let found = text.find(".lua:").and_then(|dot| {
+        let digits = text[dot + 5..]
+            .bytes()
+            .take_while(u8::is_ascii_digit)
+            .count();
+        let start = text[..dot]
+            .trim_end_matches(|it: char| it.is_alphanumeric() || "_-./".contains(it))
+            .len();
+        (digits > 0).then_some((start, dot + 5 + digits))
+    });
+    found.map_or((text, "", ""), |(start, end)| {
+        (&text[..start], &text[start..end], &text[end..])
+    })
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::view::View;
+
+    #[test]
+    fn long_lines_wrap_and_places_are_found() {
+        assert_eq!(
+            Vec::from_iter(wrap("one two three", 9)),
+            ["one two ", "three"]
+        );
+        assert_eq!(
+            Vec::from_iter(wrap("一二三四五", 5)),
+            ["一二", "三四", "五"]
+        );
+        assert_eq!(Vec::from_iter(wrap("", 5)), [""]);
+        assert_eq!(
+            split_at_place("in <脚本/a.lua:12>"),
+            ("in <", "脚本/a.lua:12", ">")
+        );
+        assert_eq!(split_at_place("a.lua:ld"), ("a.lua:ld", "", ""));
+    }
 
     #[test]
     fn the_filter_takes_levels_and_text_in_any_case() {

@@ -8,6 +8,7 @@ mod inspector;
 mod log;
 mod pacing;
 mod plots;
+mod prompt;
 mod scale;
 mod screen;
 mod speed;
@@ -50,6 +51,7 @@ pub struct App {
 #[derive(Default)]
 struct Panels {
     screen: screen::Screen,
+    widgets: inspector::WidgetPanel,
     log: log::LogPanel,
     dialog: Option<Dialog>,
 }
@@ -102,7 +104,7 @@ impl eframe::App for App {
 
 impl Panels {
     fn show(&mut self, ui: &mut Ui, view: &View) -> Vec<Command> {
-        let mut effects = self.take_input(ui);
+        let mut effects = self.take_input(ui, view);
         // First, so that what is typed straight after the key reaches its field.
         let mut commands = self.apply(ui, std::mem::take(&mut effects));
 
@@ -119,23 +121,32 @@ impl Panels {
                 let panel = panel.size_range(50.0..=(spare * share).max(50.0));
                 panel.default_size(spare * share * 0.65)
             };
-            section("diagnostics", 0.62).show(ui, |ui| inspector::diagnostics(ui, view));
-            let budgets = Panel::bottom("budgets").frame(theme::panel());
-            budgets.show(ui, |ui| {
-                plots::show(ui, &view.samples);
-                if view.status.is_console_speed {
-                    speed::plot(ui, view);
-                }
-            });
+            section("diagnostics", 0.62)
+                .show(ui, |ui| inspector::diagnostics(ui, view, &mut effects));
+            if view.stack.0.is_empty() {
+                let budgets = Panel::bottom("budgets").frame(theme::panel());
+                budgets.show(ui, |ui| {
+                    plots::show(ui, &view.samples);
+                    if view.status.is_console_speed {
+                        speed::plot(ui, view);
+                    }
+                });
+            } else {
+                section("stack", 0.8)
+                    .show(ui, |ui| inspector::stack(ui, &view.stack, &mut effects));
+            }
             section("saves", 0.36).show(ui, |ui| inspector::saves(ui, &view.saves, &mut effects));
-            let tree = |ui: &mut Ui| inspector::widgets(ui, &view.widgets, self.screen.pointer);
+            let tree = |ui: &mut Ui| {
+                self.widgets
+                    .show(ui, view, self.screen.pointer, &mut effects)
+            };
             let rest = CentralPanel::default().frame(theme::panel());
             rest.show(ui, tree).inner
         });
 
         let log = Panel::bottom("log").frame(theme::panel()).resizable(true);
         let log = log.size_range(90.0..=(ui.available_height() - 160.0).max(90.0));
-        (log.default_size(200.0)).show(ui, |ui| self.log.show(ui, &view.log, &mut effects));
+        (log.default_size(200.0)).show(ui, |ui| self.log.show(ui, view, &mut effects));
 
         let line = egui::Frame::new().inner_margin(Margin::symmetric(14, 0));
         let status = Panel::bottom("status")
@@ -160,12 +171,16 @@ impl Panels {
     }
 
     /// Keys and dropped files.
-    fn take_input(&self, ui: &Ui) -> Vec<Effect> {
+    fn take_input(&mut self, ui: &Ui, view: &View) -> Vec<Effect> {
         let is_typing = ui.text_edit_focused() || self.dialog.is_some();
         ui.input_mut(|input| {
             let mut effects = match is_typing {
                 true => Vec::new(),
-                false => actions::take_pressed(input),
+                false => {
+                    let bound =
+                        actions::take_bound(input, &view.bound_keys, &mut self.widgets.awaits_key);
+                    [bound, actions::take_pressed(input)].concat()
+                }
             };
             if let Some(file) = input.raw.dropped_files.first() {
                 effects.push(Effect::Send(Command::Open(file.path().to_owned())));
@@ -186,7 +201,7 @@ impl Panels {
                 Effect::Send(command) => commands.push(command),
                 Effect::AskForCart => self.dialog = Some(Dialog::open()),
                 Effect::ListKeys => self.dialog = Some(Dialog::Keys),
-                Effect::FocusPrompt => focus(log::prompt_id()),
+                Effect::FocusPrompt => focus(prompt::id()),
                 Effect::FocusFilter => focus(log::filter_id()),
             }
         }

@@ -8,6 +8,7 @@ use eframe::egui::{
 };
 
 use super::actions::Effect;
+use super::inspector::widget_at;
 use super::scale::Scaler;
 use super::theme;
 use crate::screenshot::{Area, HEIGHT, Screenshot, WIDTH};
@@ -73,8 +74,21 @@ impl Screen {
             );
         }
         self.pointer = response.hover_pos().map(|at| pixel_at(rect, at));
-        let touches = self.touches(ui, rect).into_iter();
-        effects.extend(touches.map(|touch| Effect::Send(Command::Touch(touch))));
+        let touches = self.touches(ui, rect);
+        let pressed = touches.iter().find_map(|touch| match *touch {
+            Touch::Press(x, y) => Some((x, y)),
+            _ => None,
+        });
+        effects.extend(
+            touches
+                .into_iter()
+                .map(|touch| Effect::Send(Command::Touch(touch))),
+        );
+        // The other button selects a widget without touching it.
+        if let Some(at) = pressed.or(self.pointer.filter(|_| response.secondary_clicked())) {
+            let widget = widget_at(&view.widgets, at).map(|index| view.widgets[index].key);
+            effects.push(Effect::Send(Command::SelectWidget(widget)));
+        }
         rect
     }
 

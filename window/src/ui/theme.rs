@@ -5,7 +5,8 @@ use eframe::egui::{
     TextStyle, Ui, vec2,
 };
 
-use crate::view::Level;
+use super::actions::Effect;
+use crate::view::{Command, Level};
 
 pub const BACKGROUND: Color32 = Color32::from_rgb(0x1B, 0x1D, 0x24);
 pub const WELL: Color32 = Color32::from_rgb(0x12, 0x13, 0x18);
@@ -46,6 +47,8 @@ pub fn install(context: &egui::Context) {
         style.text_styles.extend(sizes);
         style.spacing.item_spacing = vec2(6.0, 4.0);
         style.spacing.button_padding = vec2(7.0, 2.0);
+        // The usual bars show only under the mouse, so a long list would look complete.
+        style.spacing.scroll = egui::style::ScrollStyle::solid();
         style.spacing.window_margin = Margin::same(16);
         let visuals = &mut style.visuals;
         visuals.panel_fill = BACKGROUND;
@@ -62,6 +65,7 @@ pub fn install(context: &egui::Context) {
         widgets.noninteractive.fg_stroke.color = TEXT;
         widgets.inactive.fg_stroke.color = TEXT;
         widgets.inactive.weak_bg_fill = RAISED;
+        widgets.inactive.bg_fill = Color32::from_rgb(0x55, 0x5B, 0x6B);
         widgets.hovered.weak_bg_fill = RULE;
     });
 }
@@ -95,6 +99,18 @@ pub fn heading(ui: &mut Ui, title: &str, controls: impl FnOnce(&mut Ui)) {
 /// A button that never takes the keyboard, which belongs to the simulator's keys.
 pub fn button(ui: &mut Ui, text: &str) -> Response {
     ui.add(egui::Button::new(RichText::new(text).small()).sense(Sense::CLICK))
+}
+
+/// A `file:line`, which opens the editor.
+pub fn place(ui: &mut Ui, place: &str, effects: &mut Vec<Effect>) {
+    let text = RichText::new(place).font(mono()).color(BLUE).underline();
+    let link = ui.add(egui::Label::new(text).selectable(false).sense(Sense::CLICK));
+    if link
+        .on_hover_cursor(egui::CursorIcon::PointingHand)
+        .clicked()
+    {
+        effects.push(Effect::Send(Command::Edit(place.to_owned())));
+    }
 }
 
 pub fn faint(text: impl Into<String>) -> RichText {

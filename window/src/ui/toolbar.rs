@@ -110,6 +110,7 @@ fn speed_menu(ui: &mut Ui, speed: &mut f32) {
 pub fn status_line(ui: &mut Ui, view: &View, pointer: Option<(i32, i32)>) {
     let status = &view.status;
     let (state, colour) = match status.page {
+        _ if view.is_stopped => ("Stopped in the debugger", theme::ACCENT),
         _ if view.is_stuck => ("Busy", theme::RED),
         Page::NoCart => ("No cart", theme::FAINT),
         _ if status.is_paused => ("Paused", theme::ACCENT),

@@ -47,6 +47,14 @@ impl Widgets {
         Some(&self.by_handle[self.handles.get(&object)?])
     }
 
+    pub fn handle_of(&self, object: Id) -> Option<u32> {
+        self.handles.get(&object).copied()
+    }
+
+    pub fn is_root(&self, handle: u32) -> bool {
+        self.root == Some(handle)
+    }
+
     pub fn all(&self) -> impl Iterator<Item = &Widget> {
         self.by_handle.values().map(Rc::as_ref)
     }
@@ -238,7 +246,7 @@ fn create(app: &App, call: &Call, kind: WidgetKind, class: Kind) -> Reply {
     }
     let (handle, widget) = register(app, call, parent.object, Some(kind), class)?.ok_or(DELETED)?;
     apply::defaults(app, &widget, kind);
-    let applied = apply::all(app, &Properties::new(call, table, &widget, kind), true);
+    let applied = apply::all(app, &Properties::new(app, call, table, &widget, kind), true);
     match applied {
         // Recorded: the console's error jumps past its tidying up, and the widget stays, mute.
         Err(Failure::Raised(_)) => drop(widget.input.take()),
@@ -258,7 +266,11 @@ pub fn patch(app: &App, call: &Call) -> Reply {
         return Err("properties must be a table".into());
     };
     let kind = widget.kind.ok_or("unsupported UI object type")?;
-    apply::all(app, &Properties::new(call, table, &widget, kind), false)?;
+    apply::all(
+        app,
+        &Properties::new(app, call, table, &widget, kind),
+        false,
+    )?;
     give_true(call)
 }
 

@@ -7,11 +7,13 @@ use std::ops::RangeInclusive;
 use cartbench_lua::{Call, Slot, Value};
 
 use super::Widget;
-use crate::api::{Failure, KEPT_MESSAGE};
-use crate::device::cut;
+use super::apply::own_keys;
+use crate::api::{App, Failure, KEPT_MESSAGE, advice};
+use crate::device::{cut, lossy};
 use crate::widgets::WidgetKind;
 
 pub struct Properties<'a> {
+    app: &'a App,
     pub call: &'a Call,
     pub widget: &'a Widget,
     pub kind: WidgetKind,
@@ -28,8 +30,15 @@ fn key_bit(key: &[u8]) -> u64 {
 }
 
 impl<'a> Properties<'a> {
-    pub fn new(call: &'a Call, table: Slot<'a>, widget: &'a Widget, kind: WidgetKind) -> Self {
+    pub fn new(
+        app: &'a App,
+        call: &'a Call,
+        table: Slot<'a>,
+        widget: &'a Widget,
+        kind: WidgetKind,
+    ) -> Self {
         Self {
+            app,
             call,
             widget,
             kind,
@@ -61,6 +70,17 @@ impl<'a> Properties<'a> {
         match self.call.find_key(self.table, is_accepted)? {
             None => Ok(()),
             Some(Value::String(key)) => {
+                let at_creation = if self.prefix.is_empty() {
+                    own_keys(self.kind)[1]
+                } else {
+                    &[]
+                };
+                let remedy = advice::on_property(
+                    &lossy(cut(key, KEPT_MESSAGE)),
+                    &accepted.concat(),
+                    at_creation,
+                );
+                self.app.advice.replace(Some((String::new(), remedy)));
                 let id = self.widget.id.borrow();
                 let id = id.as_deref().unwrap_or(b"(unnamed)");
                 let kind = format!("', type='{}', property='", self.kind);

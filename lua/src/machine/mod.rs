@@ -1,7 +1,9 @@
 //! One Lua state on the console's heap, from its creation to its end.
 
+mod calls;
+
 use std::cell::RefCell;
-use std::ffi::{CStr, c_char, c_int};
+use std::ffi::{CStr, c_int};
 use std::mem::{self, ManuallyDrop};
 use std::ptr;
 use std::rc::{Rc, Weak};
@@ -12,10 +14,12 @@ use crate::prices::Cycles;
 use mlua::ffi::{self, lua_State};
 use mlua::{Lua, WeakLua};
 
-use crate::call::{self, Anchor, Call, Given, Raised, string_at};
+use crate::call::{self, Anchor, Call, Given, Raised};
 use crate::heap::HeapUse;
-use crate::host::{self, Halt, Host, Location, Natives};
+use crate::host::{self, Host};
+use crate::inspect::Inspector;
 use crate::meter::{HaltReason, INSTRUCTION_LIMIT};
+use crate::natives::{Halt, Location, Natives};
 use crate::sys;
 use crate::trace::Trace;
 
@@ -129,6 +133,7 @@ impl Machine {
                 host,
             };
             machine.hiding(|| _ = machine.lua());
+            machine.inspect(|inspector| inspector.note_catchers());
             machine
         }
     }
@@ -233,6 +238,30 @@ impl Machine {
         unsafe { crate::survey::Survey::run(self.state, tell) }
     }
 
+    /// Has [`Natives`] told of every line and error from now on, which is slow.
+    pub fn set_debugged(&self) {
+        self.host.meter.borrow_mut().is_timed = false;
+        // SAFETY: no C code runs while Rust does.
+        unsafe { (*self.host.link.get()).debugged = 1 };
+    }
+
+    /// Makes this value `self` for an [`Inspector`], wherever a frame has none.
+    pub fn set_self(&self, value: &Anchor) {
+        self.host.watch.this.set(Some(value.0));
+    }
+
+    /// Looks at it between two calls, when there are no frames.
+    pub fn inspect<R>(&self, look: impl FnOnce(&Inspector) -> R) -> R {
+        // SAFETY: the state is live and idle.
+        look(&unsafe { Inspector::new(&self.host, self.state) })
+    }
+
+    /// Looks at a copy of it, as it was when the last call raised its error or was halted. `None` if
+    /// that call did neither. Evaluating changes only the copy.
+    pub fn inspect_failure<R>(&self, look: impl FnOnce(&Inspector) -> R) -> Option<R> {
+        Inspector::of_failure(&self.host, look)
+    }
+
     /// Reads the heap as a debug probe would. Only the text of live strings is modelled, and the
     /// rest reads as zero.
     pub fn read_heap(&self, offset: usize, bytes: &mut [u8]) {
@@ -328,118 +357,6 @@ impl Machine {
         Ok(found.map(|(_, reference)| Anchor(reference)))
     }
 
-    /// Calls a function on the main thread, where it cannot yield, and returns its first result if
-    /// that is a string. `unnamed` stands for an error value that has no text.
-    pub fn call(
-        &self,
-        function: &Anchor,
-        arguments: &[Given],
-        unnamed: &CStr,
-    ) -> Result<Option<Vec<u8>>, Stop> {
-        self.call_with(function, arguments, unnamed.as_ptr())
-    }
-
-    /// Like [`call`](Self::call), but an error value that has no text gives an empty report.
-    pub fn call_plainly(&self, function: &Anchor, arguments: &[Given]) -> Result<(), Stop> {
-        self.call_with(function, arguments, ptr::null()).map(drop)
-    }
-
-    fn call_with(
-        &self,
-        function: &Anchor,
-        arguments: &[Given],
-        unnamed: *const c_char,
-    ) -> Result<Option<Vec<u8>>, Stop> {
-        self.with_stack(|call| {
-            // SAFETY: guarded. The handler reads `unnamed` only during the call.
-            let status = call.guard(|state| unsafe {
-                self.host.unnamed_error.set(unnamed);
-                ffi::lua_pushcfunction(state, add_traceback);
-                let handler = ffi::lua_gettop(state);
-                call::push(state, &Given::Anchored(function));
-                arguments
-                    .iter()
-                    .for_each(|argument| call::push(state, argument));
-                ffi::lua_pcall(state, arguments.len() as c_int, 1, handler)
-            })?;
-            let location = self.host.error_location.take();
-            Ok(match status {
-                ffi::LUA_OK => Ok(self.text_on_top().map(<[u8]>::to_vec)),
-                _ => Err(self.error_on_top(status, location)),
-            })
-        })?
-    }
-
-    /// Calls a function on the machine's one coroutine, which must not be suspended.
-    pub fn start(&self, function: &Anchor, arguments: &[Given]) -> Result<Progress, Stop> {
-        self.run_coroutine(Some((function, arguments)))
-    }
-
-    /// Continues the call that yielded.
-    pub fn resume(&self) -> Result<Progress, Stop> {
-        self.run_coroutine(None)
-    }
-
-    fn run_coroutine(&self, fresh: Option<(&Anchor, &[Given])>) -> Result<Progress, Stop> {
-        let coroutine = self.coroutine;
-        self.with_stack(|call| {
-            // SAFETY: guarded. The coroutine is not running, and an idle stack has room for a
-            // function and a few arguments.
-            let status = call.guard(|state| unsafe {
-                let (mut count, mut results) = (0, 0);
-                if let Some((function, arguments)) = fresh {
-                    count = arguments.len() as c_int;
-                    assert!(count < ffi::LUA_MINSTACK && ffi::lua_status(coroutine) == ffi::LUA_OK);
-                    call::push(state, &Given::Anchored(function));
-                    arguments
-                        .iter()
-                        .for_each(|argument| call::push(state, argument));
-                    ffi::lua_xmove(state, coroutine, count + 1);
-                }
-                let status = ffi::lua_resume(coroutine, state, count, &mut results);
-                if let ffi::LUA_OK | ffi::LUA_YIELD = status {
-                    ffi::lua_pop(coroutine, results);
-                }
-                status
-            })?;
-            match status {
-                ffi::LUA_OK => return Ok(Ok(Progress::Finished)),
-                ffi::LUA_YIELD => return Ok(Ok(Progress::Yielded)),
-                _ => {}
-            }
-            // SAFETY: guarded. The failed coroutine keeps its stack, with the error on top, and
-            // both texts stay on the main stack.
-            let (message, report) = call.guard(|state| unsafe {
-                ffi::lua_xmove(coroutine, state, 1);
-                let text = ffi::lua_tostring(state, -1);
-                let text = if text.is_null() {
-                    c"(lua coroutine error)".as_ptr()
-                } else {
-                    text
-                };
-                ffi::luaL_traceback(state, coroutine, text, 1);
-                (CStr::from_ptr(text).to_bytes(), string_at(state, -1))
-            })?;
-            Ok(Err(Stop::Error(ScriptError {
-                message: message.to_vec(),
-                report: report.to_vec(),
-                // SAFETY: a thread of this machine.
-                location: unsafe { self.host.locate(coroutine) },
-                is_memory: status == ffi::LUA_ERRMEM,
-            })))
-        })?
-    }
-
-    /// Gives up a call that yielded or failed, closing its to-be-closed variables.
-    pub fn abandon(&self) -> Result<(), Stop> {
-        // SAFETY: the coroutine is not running, and closing it catches its own errors.
-        self.with_stack(|_| unsafe {
-            sys::lua_closethread(self.coroutine, self.state);
-            ffi::lua_settop(self.coroutine, 0);
-            Ok(())
-        })
-    }
-
     /// Closes the state, running its finalizers, which may halt it.
     pub fn close(mut self) -> (HeapUse, Option<Halt>) {
         self.close_state();
@@ -448,6 +365,7 @@ impl Machine {
 
     fn close_state(&mut self) {
         let is_shared = has_clones(self.lua());
+        self.host.watch.is_off.set(true);
         let state = mem::replace(&mut self.state, ptr::null_mut());
         if is_shared {
             // SAFETY: the state is live, and stays so, since its host is never dropped.
@@ -457,28 +375,6 @@ impl Machine {
         self.host.coroutine.set(ptr::null_mut());
         // SAFETY: the state is live and idle, and is forgotten here.
         unsafe { ffi::lua_close(state) };
-    }
-
-    fn text_on_top(&self) -> Option<&[u8]> {
-        // SAFETY: called with a result on top, which callers copy before they pop it.
-        unsafe {
-            (ffi::lua_type(self.state, -1) == ffi::LUA_TSTRING).then(|| string_at(self.state, -1))
-        }
-    }
-
-    fn error_on_top(&self, status: c_int, location: Option<Location>) -> Stop {
-        let text = self.text_on_top().unwrap_or_default();
-        let report = text.split(|&byte| byte == 0).next().unwrap_or_default();
-        let marker = b"\nstack traceback:";
-        let traceback = report
-            .windows(marker.len())
-            .rposition(|window| window == marker);
-        Stop::Error(ScriptError {
-            message: report[..traceback.unwrap_or(report.len())].to_vec(),
-            report: report.to_vec(),
-            location,
-            is_memory: status == ffi::LUA_ERRMEM,
-        })
     }
 }
 
@@ -501,24 +397,4 @@ fn has_clones(lua: &Lua) -> bool {
     // before its value whatever that is. The copy is not dropped. The tests try both answers.
     let counted: ManuallyDrop<Weak<()>> = unsafe { mem::transmute_copy(&weak) };
     counted.strong_count() > 1
-}
-
-/// The message handler of [`Machine::call`].
-unsafe extern "C-unwind" fn add_traceback(state: *mut lua_State) -> c_int {
-    // SAFETY: Lua calls this with the error as its argument. Nothing that needs dropping is alive
-    // across the two calls that can raise.
-    unsafe {
-        let host = Host::of(state);
-        drop(host.error_location.replace(host.locate(state)));
-        let text = ffi::lua_tostring(state, 1);
-        let text = if text.is_null() {
-            host.unnamed_error.get()
-        } else {
-            text
-        };
-        if !text.is_null() {
-            ffi::luaL_traceback(state, state, text, 1);
-        }
-    }
-    1
 }
