@@ -72,6 +72,15 @@ fn failure(result: &Value) -> &Value {
     &result["attempts"][0]["failure"]
 }
 
+/// A board's log has no stack, so only the emulator can add one to a cart's error.
+fn assert_same_failure(board: &Value, emulator: &Value) {
+    let mut expected = failure(emulator).clone();
+    if let Some(stack) = expected.get_mut("stack") {
+        *stack = Value::Array(Vec::new());
+    }
+    assert_eq!(failure(board), &expected);
+}
+
 #[test]
 fn every_example_passes_unchanged_with_sim() {
     let folder = tempfile::tempdir().unwrap();
@@ -92,7 +101,7 @@ fn a_board_gives_the_emulators_verdicts_and_skips_what_it_cannot_do() {
     let on_board = results(&project.test("--json --sim card.img").exits(1));
     assert_as_named(&on_board, "skipped");
     for (board, emulator) in on_board.iter().zip(results(&project.test("--json"))) {
-        assert_eq!(failure(board), failure(&emulator));
+        assert_same_failure(board, &emulator);
     }
     let [.., dragging, budgets] = &on_board[..] else {
         panic!()
@@ -132,7 +141,7 @@ fn a_cart_broken_on_purpose_fails_on_both_at_the_same_step() {
             .remove(0)
         });
         assert_eq!(failure(&emulator)["line"], line);
-        assert_eq!(failure(&board), failure(&emulator));
+        assert_same_failure(&board, &emulator);
     }
 }
 

@@ -7,6 +7,7 @@ use cartbench_cart::{
     Cart, Image, Lz4, PackOptions, Project, SlotId, UpgradeOptions, check, console, older_api,
     upgrade,
 };
+use cartbench_support::codes;
 use cartbench_testkit::noise;
 use proptest::collection::{btree_map, vec};
 use proptest::prelude::*;
@@ -106,7 +107,7 @@ proptest! {
             settings["hash"] = json!({ "image_crc32": image, "per_chunk_crc32": segments, "per_file_crc32": members });
             settings["build"] = json!({ "alignment_bytes": 1 << alignment });
         };
-        let packed = pack("return", &listed, edit, &if is_text { text_dialect() } else { PackOptions::default() });
+        let packed = pack("function init() end", &listed, edit, &if is_text { text_dialect() } else { PackOptions::default() });
         let upgraded = upgrade(&packed, &UpgradeOptions::default()).unwrap().cart;
         for cart in [&packed, &upgraded] {
             cart.verify().unwrap();
@@ -169,7 +170,12 @@ proptest! {
             prop_assert_eq!(cart.describe(Lz4::Auto, None)["members"].as_array().unwrap().len(), cart.members().len());
             prop_assert!(cart.sources().len() <= cart.members().len());
             if let Ok(upgraded) = upgrade(&cart, &UpgradeOptions::default()) {
-                prop_assert!(!check(upgraded.cart.image()).iter().any(is_fatal));
+                // An upgrade keeps the cart's code, and so a name that the damage has misspelt.
+                let in_code = [codes::LUA_UNKNOWN_NAME, codes::LUA_FAILS_AT_LAUNCH].map(|code| code.name);
+                let mut left = check(upgraded.cart.image());
+                left.retain(|finding| is_fatal(finding) && !in_code.contains(&finding.code.as_str()));
+                prop_assert_eq!(left, []);
+                prop_assert_eq!(upgraded.cart.stock_problem(), None);
             }
         }
     }

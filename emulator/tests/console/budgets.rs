@@ -139,7 +139,8 @@ fn each_hidden_fault_is_said_once_with_its_line() {
         );
     }
     assert_eq!(
-        Bench::of("setmetatable({}, { __gc = error }) collectgarbage()").codes(),
+        Bench::of("setmetatable({}, { __gc = error }) collectgarbage() function init() end")
+            .codes(),
         ["finalizer-error"]
     );
     assert_eq!(

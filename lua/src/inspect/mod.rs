@@ -143,11 +143,12 @@ impl<'a> Inspector<'a> {
         let info = info(frame, c"Sln");
         let called = (!info.name.is_null()).then(|| {
             // SAFETY: a constant of the calling function, or a literal.
-
             unsafe { CStr::from_ptr(info.name) }
                 .to_string_lossy()
                 .into_owned()
         });
+        // Lua's words for a function that was taken from a table by a computed key.
+        let called = called.filter(|name| !["?", "integer index"].contains(&name.as_str()));
         // The console calls its callbacks by no name.
         let global = || {
             let mut globals = self.entries(self.root(0));
