@@ -113,6 +113,10 @@ fn require_follows_luas_rules() {
             "print(package.searchpath('json', 'vendor/?.lua'), require == nil) require('math')",
             "vendor/json.lua",
         ),
+        (
+            "print((package.searchpath('vendor-json', '?.lua', '-', '/'))) require('math')",
+            "vendor/json.lua",
+        ),
         ("print((require('a.b')))", "folder"),
     ] {
         let (_, outcome) = run(&[&modules[..], &[("script/main.lua", main)]].concat());

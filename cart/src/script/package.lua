@@ -7,13 +7,18 @@ local gmatch, gsub, match = string.gmatch, string.gsub, string.match
 package.config = "/\n;\n?\n!\n-\n"
 
 ---@param name string
----@param path string
+---@param path string?
+---@param separator string? What parts the name, by default a dot.
+---@param replacement string? What stands for that in a file's path, by default a slash.
 ---@return string? file
 ---@return string? problem
-local function search(name, path)
-  local slashed = gsub(gsub(name, "%.", "/"), "%%", "%%%%")
+local function search(name, path, separator, replacement)
+  if separator ~= "" then
+    name = gsub(name, (gsub(separator or ".", "%p", "%%%0")), { [separator or "."] = replacement or "/" })
+  end
+  local slashed = gsub(name, "%%", "%%%%")
   local files, tried = {}, ""
-  for template in gmatch(path, "[^;]+") do
+  for template in gmatch(path --[[@as string]], "[^;]+") do
     files[#files + 1] = gsub(gsub(gsub(template, "%?", slashed), "\\", "/"), "^%./", "")
     if paths[files[#files]] then
       return files[#files]

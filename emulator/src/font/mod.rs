@@ -64,16 +64,17 @@ pub struct Font {
 #[derive(Debug)]
 enum Source {
     Pack(Vec<u8>, [qfnt::Strike; 2]),
-    Outlines(ab_glyph::FontArc),
+    Outlines(ab_glyph::FontVec),
+    BuiltIn(ab_glyph::FontRef<'static>),
 }
 
 impl Font {
     /// A [fallback](Self::as_fallback) for Chinese that is the same on every computer. Its
     /// characters are 20 pixels apart, like those of the console's own font.
     pub fn built_in() -> Self {
-        let font = ab_glyph::FontArc::try_from_slice(BUILT_IN_FONT).expect("a test reads it");
+        let font = ab_glyph::FontRef::try_from_slice(BUILT_IN_FONT).expect("a test reads it");
         Self {
-            source: Arc::new(Source::Outlines(font)),
+            source: Arc::new(Source::BuiltIn(font)),
             is_fallback: true,
             was_needed: Arc::default(),
         }
@@ -105,8 +106,7 @@ impl Font {
         } else {
             Source::Outlines(
                 ab_glyph::FontVec::try_from_vec_and_index(bytes, index)
-                    .map_err(|_| FontError::Unknown(index))?
-                    .into(),
+                    .map_err(|_| FontError::Unknown(index))?,
             )
         };
         Ok(Self {
@@ -161,6 +161,7 @@ impl Face for Installed {
                 strikes[size as usize].base_line,
             ),
             Source::Outlines(font) => outline::metrics(font, pixels(size)),
+            Source::BuiltIn(font) => outline::metrics(font, pixels(size)),
         }
     }
 
@@ -171,6 +172,7 @@ impl Face for Installed {
         match &*self.0.source {
             Source::Pack(pack, strikes) => strikes[size as usize].glyph(pack, code_point),
             Source::Outlines(font) => outline::glyph(font, pixels(size), code_point),
+            Source::BuiltIn(font) => outline::glyph(font, pixels(size), code_point),
         }
     }
 

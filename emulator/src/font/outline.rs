@@ -1,18 +1,18 @@
 //! TrueType and OpenType fonts, drawn by the recipe of the console's font packs but unhinted.
 
-use ab_glyph::{Font, FontArc, PxScale, ScaleFont};
+use ab_glyph::{Font, PxScale, ScaleFont};
 use cartbench_lvgl::Glyph;
 
 /// A glyph beyond this many pixels a side comes from a damaged font.
 const LARGEST_GLYPH: f32 = 512.0;
 
 /// ab_glyph scales by line height, where FreeType scales by the em.
-fn scale(font: &FontArc, pixels: f32) -> PxScale {
+fn scale(font: &impl Font, pixels: f32) -> PxScale {
     PxScale::from(pixels * font.height_unscaled() / font.units_per_em().unwrap_or(1000.0))
 }
 
 /// Line height and base line.
-pub fn metrics(font: &FontArc, pixels: f32) -> (i16, i16) {
+pub fn metrics(font: &impl Font, pixels: f32) -> (i16, i16) {
     let scaled = font.as_scaled(scale(font, pixels));
     // FreeType rounds to 1/64 pixel before it rounds outwards.
     let whole = |extent: f32| {
@@ -24,7 +24,7 @@ pub fn metrics(font: &FontArc, pixels: f32) -> (i16, i16) {
     ((ascent + descent).max(1), descent)
 }
 
-pub fn glyph(font: &FontArc, pixels: f32, code_point: u32) -> Option<Glyph> {
+pub fn glyph(font: &impl Font, pixels: f32, code_point: u32) -> Option<Glyph> {
     let id = Some(font.glyph_id(char::from_u32(code_point)?)).filter(|id| id.0 != 0)?;
     let scale = scale(font, pixels);
     let advance = font.as_scaled(scale).h_advance(id).round() as u16;
