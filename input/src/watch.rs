@@ -77,7 +77,7 @@ type Stamps = BTreeMap<PathBuf, Stamp>;
 struct Stamp {
     length: u64,
     modified: Option<SystemTime>,
-    identity: (u64, i64, i64),
+    identity: Option<(u64, i64, i64)>,
 }
 
 impl Watcher {
@@ -201,21 +201,47 @@ impl Stamp {
         Some(Self {
             length: metadata.len(),
             modified: metadata.modified().ok(),
-            identity: identity(&metadata),
+            identity: identity(path, &metadata),
         })
     }
 }
 
 /// Tells a replaced file from the old one when the copy has kept its length and its date.
 #[cfg(unix)]
-fn identity(metadata: &fs::Metadata) -> (u64, i64, i64) {
+fn identity(_: &Path, metadata: &fs::Metadata) -> Option<(u64, i64, i64)> {
     use std::os::unix::fs::MetadataExt;
-    (metadata.ino(), metadata.ctime(), metadata.ctime_nsec())
+    Some((metadata.ino(), metadata.ctime(), metadata.ctime_nsec()))
 }
 
-#[cfg(not(unix))]
-fn identity(_: &fs::Metadata) -> (u64, i64, i64) {
-    (0, 0, 0)
+#[cfg(windows)]
+#[allow(unsafe_code)]
+fn identity(path: &Path, _: &fs::Metadata) -> Option<(u64, i64, i64)> {
+    use std::os::windows::fs::OpenOptionsExt;
+    use std::os::windows::io::AsRawHandle;
+
+    use windows_sys::Win32::Storage::FileSystem::{
+        BY_HANDLE_FILE_INFORMATION, FILE_BASIC_INFO, FILE_READ_ATTRIBUTES, FileBasicInfo,
+        GetFileInformationByHandle, GetFileInformationByHandleEx,
+    };
+
+    // With no access to its contents, it cannot get in the way of an editor that is saving.
+    let file = fs::File::options()
+        .access_mode(FILE_READ_ATTRIBUTES)
+        .open(path)
+        .ok()?;
+    let (mut about, mut times) = (
+        BY_HANDLE_FILE_INFORMATION::default(),
+        FILE_BASIC_INFO::default(),
+    );
+    let (handle, size) = (file.as_raw_handle(), size_of_val(&times) as u32);
+    // SAFETY: the handle is open, and each structure is the one that its call fills.
+    let is_known = unsafe {
+        GetFileInformationByHandle(handle, &mut about) != 0
+            && GetFileInformationByHandleEx(handle, FileBasicInfo, (&raw mut times).cast(), size)
+                != 0
+    };
+    let index = u64::from(about.nFileIndexHigh) << 32 | u64::from(about.nFileIndexLow);
+    is_known.then_some((index, times.ChangeTime, 0))
 }
 
 #[cfg(test)]

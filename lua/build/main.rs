@@ -26,6 +26,7 @@ fn main() -> io::Result<()> {
         build.define("LUA_USE_POSIX", None);
     }
     let standard = if build.get_compiler().is_like_msvc() {
+        build.flag("/utf-8");
         "c11"
     } else {
         "gnu11"
@@ -41,6 +42,8 @@ fn main() -> io::Result<()> {
         .opt_level(2)
         .debug(false)
         .warnings(false)
+        // mlua needs the libraries too, and GNU ld does not look back for them.
+        .link_lib_modifier("+whole-archive")
         .compile("cartbench_lua");
     Ok(())
 }

@@ -12,15 +12,17 @@ const STATE: &[Patch] = &[
     ("ldo.c", "  luaF_initupvals(L, cl);", "$ cartbench_loaded(L, cl->p);"),
 ];
 
-/// Nothing that a script can see may depend on the host's addresses, clock or locale.
+/// Nothing that a script can see may depend on the host's addresses, clock, locale or C library.
 #[rustfmt::skip]
 const DETERMINISM: &[Patch] = &[
+    ("luaconf.h", "#define LUA_USE_C89\t/* broadly, Windows is C89 */", ""),
     ("ltable.c", "return hashpointer(t, p);", "(void)p; return gnode(t, 0);"),
     ("ltable.c", "return hashpointer(t, f);", "(void)f; return gnode(t, 0);"),
     ("ltable.c", "return hashpointer(t, o);", "return hashmod(t, point2uint(o) % CARTBENCH_ARENA_SIZE);"),
     ("lstring.c", "point2uint(str) % STRCACHE_N", "(unsigned char)*str % STRCACHE_N"),
     ("lauxlib.c", "lua_topointer(L, idx)", "cartbench_address(L, idx)"),
     ("lstrlib.c", "lua_topointer(L, arg)", "cartbench_address(L, arg)"),
+    ("lmathlib.c", "#include \"lualib.h\"", "$\n#include \"own_math.h\""),
     ("lmathlib.c", "(lua_Unsigned)time(NULL)", "cartbench_entropy(L)"),
     ("lmathlib.c", "(lua_Unsigned)(size_t)L", "cartbench_entropy(L)"),
     ("ltablib.c", "#if !defined(l_randomizePivot)", "#define l_randomizePivot() (~0u)\n$"),
@@ -44,7 +46,7 @@ const PLATFORM: &[Patch] = &[
     ("llimits.h", "((a)*(b))", "cartbench_arm_nan((a)*(b), a, b)"),
     ("llimits.h", "((a)/(b))", "cartbench_arm_nan((a)/(b), a, b)"),
     ("llimits.h", "l_mathop(fmod)(a,b)", "cartbench_arm_nan($, a, b)"),
-    ("llimits.h", "l_mathop(pow)(a,b)", "cartbench_arm_nan($, a, b)"),
+    ("llimits.h", "l_mathop(pow)(a,b)", "cartbench_pow(a,b)"),
     ("lmathlib.c", "#undef PI", "#define lua_pushnumber(L,n) lua_pushnumber(L, cartbench_arm_nan(n, 0, 0))\n$"),
     ("lmem.c", "((*g->frealloc)(g->ud, block, os, ns))", "cartbench_resize(g, block, os, ns)"),
     ("lgc.c", "luaM_newobject(L, novariant(tt), sz)", "luaM_newobject(L, tt, sz)"),

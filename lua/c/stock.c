@@ -37,16 +37,12 @@ static int is_misprinted(lua_State *L, const char *format) {
   return misprints;
 }
 
-/* glibc drops the zeros of `%#g` when rounding carries a number into its next power of ten, as in
-   999999.5. This is the standard's own definition. */
-static int format_alternate_g(char *buffer, size_t size, const char *format, double number) {
-  int head = (int)strcspn(format, ".gG"), is_upper = strchr(format, 'G') != NULL, digits = 6;
-  if (format[head] == '.' && (digits = atoi(format + head + 1)) == 0) digits = 1;
-  char trial[128], plain[40];
-  snprintf(trial, sizeof trial, "%.*e", digits - 1, number);
-  int power = atoi(strchr(trial, 'e') + 1), is_fixed = power >= -4 && power < digits;
-  snprintf(plain, sizeof plain, "%.*s.*%c", head, format, is_fixed ? 'f' : is_upper ? 'E' : 'e');
-  return snprintf(buffer, size, plain, digits - 1 - (is_fixed ? power : 0), number);
+/* C libraries disagree about how a pointer looks. Lua lets it have a width and a `-`. */
+static int format_pointer(char *buffer, size_t size, const char *format, const void *pointer) {
+  char digits[24];
+  snprintf(digits, sizeof digits, "0x%llx", (unsigned long long)(uintptr_t)pointer);
+  int width = atoi(format + 1 + strspn(format + 1, "-"));
+  return snprintf(buffer, size, format[1] == '-' ? "%-*s" : "%*s", width, digits);
 }
 
 int cartbench_format(lua_State *L, char *buffer, size_t size, const char *format, ...) {
@@ -54,12 +50,11 @@ int cartbench_format(lua_State *L, char *buffer, size_t size, const char *format
   va_list values;
   va_start(values, format);
   int written;
-  if (strcmp(format, "%p") == 0) { /* C libraries disagree about how a pointer looks */
-    written = snprintf(buffer, size, "0x%llx", (unsigned long long)(uintptr_t)va_arg(values, void *));
-  } else if (strchr(format, '#') && strpbrk(format, "gG")) {
-    double number = va_arg(values, double);
-    written = isfinite(number) ? format_alternate_g(buffer, size, format, number)
-                               : snprintf(buffer, size, format, number);
+  char letter = format[strlen(format) - 1];
+  if (letter == 'p') {
+    written = format_pointer(buffer, size, format, va_arg(values, void *));
+  } else if (strchr("aAeEfgG", letter)) {
+    written = cartbench_format_float(buffer, size, format, va_arg(values, double));
   } else {
     written = vsnprintf(buffer, size, format, values);
   }

@@ -18,10 +18,12 @@
 mod call;
 mod compile;
 mod first_fit;
+mod float_text;
 mod heap;
 mod host;
 mod inspect;
 mod machine;
+mod math;
 mod meter;
 mod natives;
 mod prices;

@@ -22,13 +22,10 @@ impl Child {
         #[cfg(unix)]
         std::os::unix::process::CommandExt::process_group(command, 0);
         #[cfg(windows)]
-        {
-            const CREATE_NEW_PROCESS_GROUP: u32 = 0x200;
-            std::os::windows::process::CommandExt::creation_flags(
-                command,
-                CREATE_NEW_PROCESS_GROUP,
-            );
-        }
+        std::os::windows::process::CommandExt::creation_flags(
+            command,
+            windows_sys::Win32::System::Threading::CREATE_NEW_PROCESS_GROUP,
+        );
         let words = std::iter::once(command.get_program()).chain(command.get_args());
         log::debug!("starting {:?}", words.collect::<Vec<_>>());
         Ok(Self {

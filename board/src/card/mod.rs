@@ -151,6 +151,36 @@ fn open_image(path: &Path, new_size: Option<u64>) -> io::Result<File> {
         .create(true)
         .truncate(false)
         .open(path)?;
-    new_size.map_or(Ok(()), |bytes| file.set_len(bytes))?;
+    if let Some(bytes) = new_size {
+        #[cfg(windows)]
+        make_sparse(&file);
+        file.set_len(bytes)?;
+    }
     Ok(file)
+}
+
+/// NTFS gives a file all its room unless it is asked not to. FAT cannot, so a refusal is no error.
+#[cfg(windows)]
+#[allow(unsafe_code)]
+fn make_sparse(file: &File) {
+    use std::os::windows::io::AsRawHandle;
+    use std::ptr::{null, null_mut};
+
+    use windows_sys::Win32::System::IO::DeviceIoControl;
+    use windows_sys::Win32::System::Ioctl::FSCTL_SET_SPARSE;
+
+    let (handle, mut returned) = (file.as_raw_handle(), 0);
+    // SAFETY: the handle is open, and this request takes no buffers.
+    unsafe {
+        DeviceIoControl(
+            handle,
+            FSCTL_SET_SPARSE,
+            null(),
+            0,
+            null_mut(),
+            0,
+            &mut returned,
+            null_mut(),
+        );
+    }
 }

@@ -13,6 +13,9 @@ use memmap2::{Mmap, MmapOptions};
 
 use crate::{CartError, HEADER_SIZE, Header};
 
+/// Windows lets nobody replace a mapped file, so there a cart up to this size is copied instead.
+const LARGEST_COPIED: usize = if cfg!(windows) { 256 << 20 } else { 0 };
+
 /// Bytes that may be a cart; nothing about them has been checked. Cloning is cheap.
 ///
 /// If a mapped file shrinks, the lost pages read as zeros instead of ending the process. Call
@@ -39,7 +42,7 @@ struct Mapped {
 }
 
 impl Image {
-    /// Maps a whole file.
+    /// Maps a whole file. On Windows it reads one of up to 256 MiB, so that it can be replaced.
     ///
     /// On Unix, the first mapping installs a handler for SIGBUS in the whole process, so that a
     /// file that shrinks is an error and no crash. It passes other faults to the earlier handler.
@@ -94,7 +97,7 @@ impl Image {
         // through checked ranges of a fixed length, and the guard (on Windows, the system's
         // refusal to shorten a mapped file) keeps every page readable.
         let map = unsafe { MmapOptions::new().offset(offset).len(size).map(&file)? };
-        Ok(Self(Arc::new(Storage::Mapped(Box::new(Mapped {
+        let mapped = Mapped {
             #[cfg(unix)]
             guard: guard::Guard::over(&map)?,
             map,
@@ -102,7 +105,15 @@ impl Image {
             path: path.map(std::path::absolute).transpose()?,
             opened,
             header_on_card,
-        })))))
+        };
+        if path.is_some() && (1..=LARGEST_COPIED).contains(&size) {
+            let bytes = mapped.map.to_vec();
+            return match mapped.change() {
+                Some(how) => Err(io::Error::other(format!("it was {how} meanwhile"))),
+                None => Ok(bytes.into()),
+            };
+        }
+        Ok(Self(Arc::new(Storage::Mapped(Box::new(mapped)))))
     }
 
     /// Fails if the file was truncated, rewritten, replaced or removed since it was mapped. It

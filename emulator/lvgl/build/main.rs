@@ -55,11 +55,17 @@ fn main() -> io::Result<()> {
         }
     }
     fs::write(out.join("together.c"), together)?;
+    // MSVC reads sources in the system's code page, and these name the user's home folder in UTF-8.
+    if build.get_compiler().is_like_msvc() {
+        build.flag("/utf-8");
+    }
     build
         .file(out.join("together.c"))
         .files(
-            ["display", "font", "memory", "pool", "prices", "widget"]
-                .map(|name| format!("c/{name}.c")),
+            [
+                "clock", "display", "font", "memory", "pool", "prices", "widget",
+            ]
+            .map(|name| format!("c/{name}.c")),
         )
         .includes([lvgl, "c".into()])
         .define("LV_CONF_INCLUDE_SIMPLE", None)

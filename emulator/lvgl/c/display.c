@@ -4,7 +4,6 @@
 #include <setjmp.h>
 #include <stdlib.h>
 #include <string.h>
-#include <time.h>
 
 #include "shim.h"
 
@@ -25,13 +24,15 @@ typedef struct {
   uint32_t touch_reads; /* those that found a finger */
 } tick_t;
 
+double cartbench_thread_seconds(void);
+
 tick_t cartbench_tick;
 bool cartbench_painting;
 bool cartbench_has_unrendered;
 static lv_display_t *display;
 static bool stale; /* areas were dropped, so only a whole frame can be drawn */
 static unsigned relayouts, glyphs;
-static clock_t paint_start;
+static double paint_start;
 static jmp_buf *escape;
 
 void cartbench_crash(void) {
@@ -42,7 +43,7 @@ void cartbench_crash(void) {
 /* LVGL walks every row of a border, on screen or not, and a cart can ask for a billion. */
 void cartbench_check_patience(void) {
   static unsigned checks;
-  if (++checks % CHECKS_PER_LOOK == 0 && clock() - paint_start > PATIENCE_SECONDS * CLOCKS_PER_SEC) cartbench_crash();
+  if (++checks % CHECKS_PER_LOOK == 0 && cartbench_thread_seconds() - paint_start > PATIENCE_SECONDS) cartbench_crash();
 }
 
 /* Wrapping measures the rest of a word again for each line. This many take the console a minute. */
@@ -113,7 +114,7 @@ static void paint(bool whole) {
     display->inv_p = 1;
   }
   cartbench_painting = true;
-  paint_start = clock();
+  paint_start = cartbench_thread_seconds();
   /* Keeps the refresh from laying out a second time. */
   LV_GLOBAL_DEFAULT()->layout_update_mutex = true;
   lv_display_refr_timer(NULL);

@@ -38,22 +38,31 @@ pub fn patched(file: &str, mut text: String, patches: &[&[Patch]]) -> String {
     text
 }
 
+/// Cargo is asked last, since that downloads every platform's dependencies.
 fn package(name: &str, version: &str) -> io::Result<PathBuf> {
-    match already_unpacked(&format!("{name}-{version}")) {
-        Some(folder) => Ok(folder),
-        None => ask_cargo(name, version),
-    }
+    vendored_beside(Path::new(env!("CARGO_MANIFEST_DIR")), name, version)
+        .or_else(|| already_unpacked(&format!("{name}-{version}")))
+        .map_or_else(|| ask_cargo(name, version), Ok)
 }
 
-/// Looking here first spares a rebuild the download of every platform's dependencies.
+/// `cargo vendor` puts the version in a folder's name only where a crate has several.
+fn vendored_beside(ours: &Path, name: &str, version: &str) -> Option<PathBuf> {
+    let wanted = format!("version = \"{version}\"");
+    [format!("{name}-{version}"), name.to_owned()]
+        .map(|folder| ours.with_file_name(folder))
+        .into_iter()
+        .find(|folder| {
+            let manifest = fs::read_to_string(folder.join("Cargo.toml")).unwrap_or_default();
+            manifest.lines().find(|line| line.starts_with("version =")) == Some(&wanted)
+        })
+}
+
 fn already_unpacked(folder: &str) -> Option<PathBuf> {
     let registries = Path::new(&env::var_os("CARGO_HOME")?).join("registry/src");
-    let vendored = Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name(folder);
     let registries = fs::read_dir(registries).into_iter().flatten().flatten();
     registries
         .map(|registry| registry.path().join(folder))
         .find(|unpacked| unpacked.join(".cargo-ok").is_file())
-        .or(vendored.is_dir().then_some(vendored))
 }
 
 fn ask_cargo(name: &str, version: &str) -> io::Result<PathBuf> {
@@ -80,4 +89,26 @@ fn ask_cargo(name: &str, version: &str) -> io::Result<PathBuf> {
     Err(io::Error::other(format!(
         "cannot find the sources of {name} {version}; run `cargo fetch` while online\n{complaint}"
     )))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_vendored_crate_is_found_under_either_name_and_only_in_its_version() {
+        let vendor = tempfile::tempdir().unwrap();
+        for (folder, version) in [("lua-src", "2.0.0"), ("lua-src-1.0.0", "1.0.0")] {
+            let folder = vendor.path().join(folder);
+            fs::create_dir(&folder).unwrap();
+            let manifest = format!(
+                "[package]\nversion = \"{version}\"\n[dependencies.cc]\nversion = \"3.0.0\"\n"
+            );
+            fs::write(folder.join("Cargo.toml"), manifest).unwrap();
+        }
+        let find = |version| vendored_beside(&vendor.path().join("ours"), "lua-src", version);
+        assert_eq!(find("1.0.0"), Some(vendor.path().join("lua-src-1.0.0")));
+        assert_eq!(find("2.0.0"), Some(vendor.path().join("lua-src")));
+        assert_eq!(find("3.0.0"), None);
+    }
 }

@@ -1,6 +1,7 @@
 //! The console's Lua, on its own.
 
 mod bytecode;
+mod numbers;
 mod soundness;
 mod thirty_two_bits;
 
