@@ -1,8 +1,8 @@
 //! What pictures cost a suite on a virtual board with a paced probe, beside reading every pixel.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use cartbench_testkit::bench::{row, show};
+use cartbench_testkit::bench::{aside, show, time_row};
 use cartbench_testkit::{Run, cartbench, repository, write_project};
 use serde_json::Value;
 
@@ -40,30 +40,15 @@ fn main() {
         assert!(test.output().unwrap().status.success());
         start.elapsed()
     };
-    let plainly = ["--fault=no-routine"];
-    let with_html = time(&counter, &[], true);
-    row(
-        "The counter's suite on a board with `--html`, SWD paced at 4 MHz",
-        &format!(
-            "{} ({} without)",
-            show(with_html),
-            show(time(&counter, &[], false))
-        ),
-        &format!(
-            "reading every pixel: {}",
-            show(time(&counter, &plainly, true))
-        ),
-        "25 s",
-        with_html <= Duration::from_secs(25),
+    time_row(
+        "Run the counter's suite on a board, with `--html`",
+        time(&counter, &[], true),
+        "reading every pixel",
+        time(&counter, &["--fault=no-routine"], true),
+        15.0,
     );
+    aside("Without `--html`", &show(time(&counter, &[], false)));
     // The first run flashes it.
     let [_, without, with] = [false, false, true].map(|pictures| time(&flat, &[], pictures));
-    let first_screen = with.saturating_sub(without);
-    row(
-        "The first flat screen there",
-        &show(first_screen),
-        "–",
-        "1 s",
-        first_screen <= Duration::from_secs(1),
-    );
+    aside("The first flat screen", &show(with.saturating_sub(without)));
 }

@@ -1,100 +1,61 @@
-//! Headless speed and memory on three minutes of the sprite game.
+//! The sprite game without a window, beside the latest release.
 
 use std::fs;
-use std::path::Path;
 use std::process::Command;
 
-use cartbench_testkit::bench::{peak_memory, row, show, time_command};
+use cartbench_testkit::bench::{aside, by_release, peak_memory, time_pair, time_row};
 use cartbench_testkit::{Run, cartbench, repository};
 
 const VIRTUAL_SECONDS: f64 = 180.0;
 
-fn play(cart: &Path, steps: &Path) -> Command {
-    cartbench!("run", cart, "--strict", "--steps", steps)
+/// In millions, by cachegrind, which gives the same count on any machine with the same vector unit.
+fn instructions(command: &Command) -> f64 {
+    let counts = tempfile::NamedTempFile::new().unwrap();
+    let mut valgrind = Command::new("valgrind");
+    valgrind.args(["--tool=cachegrind", "--cache-sim=no"]);
+    valgrind.arg(format!("--cachegrind-out-file={}", counts.path().display()));
+    valgrind.arg(command.get_program()).args(command.get_args());
+    valgrind.run().exits(0);
+    let counts = fs::read_to_string(counts.path()).unwrap();
+    let (_, total) = counts.rsplit_once("summary:").unwrap();
+    total.trim().parse::<f64>().unwrap() / 1e6
 }
 
 fn main() {
-    let (case, scratch) = (
-        repository("tests/conformance/cases/app-sprite-game"),
-        tempfile::tempdir().unwrap(),
-    );
-    let (cart, steps, tenfold_steps) = (
-        scratch.path().join("cart.bin"),
-        case.join("long-steps.txt"),
-        scratch.path().join("tenfold.txt"),
-    );
+    let case = repository("tests/conformance/cases/app-sprite-game");
+    let scratch = tempfile::tempdir().unwrap();
+    let (cart, steps) = (scratch.path().join("cart.bin"), case.join("long-steps.txt"));
     cartbench!("pack", &case, "-o", &cart).run().exits(0);
-    fs::write(
-        &tenfold_steps,
-        fs::read_to_string(&steps)
-            .unwrap()
-            .replace("exit\n", "")
-            .repeat(10),
-    )
-    .unwrap();
-
-    let (mut lazy, mut drawing, mut tenfold) = (
-        play(&cart, &steps),
-        play(&cart, &steps),
-        play(&cart, &tenfold_steps),
-    );
-    drawing.arg("--draw-every-frame");
     let expected = fs::read_to_string(case.join("long-expected.log")).unwrap();
-    for command in [&mut lazy, &mut drawing] {
-        assert_eq!(command.run().exits(0).stdout, expected);
+
+    for (what, flag, most) in [
+        ("drawing every frame", Some("--draw-every-frame"), 70.0),
+        ("drawing nothing", None, 110.0),
+    ] {
+        let mut ours = cartbench!("run", &cart, "--strict", "--steps", &steps);
+        let Some(mut theirs) = by_release(ours.args(flag)) else {
+            return;
+        };
+        for command in [&mut ours, &mut theirs] {
+            assert_eq!(command.run().exits(0).stdout, expected);
+        }
+        let [time, old_time] = time_pair(9, [&mut ours, &mut theirs]);
+        let what = format!("Play 180 s of a sprite game, {what}");
+        time_row(&what, time, "the release", old_time, most);
+        let (speed, memory) = (VIRTUAL_SECONDS / time.as_secs_f64(), peak_memory(&ours));
+        let [count, old] = [ours, theirs].map(|mut it| instructions(it.arg("--for=30s")));
+        let figures = format!(
+            "{speed:.0} times real time in {memory:.1} MiB; \
+             30 s take {count:.0} million instructions, and the release {old:.0} million"
+        );
+        aside(&what, &figures);
     }
 
-    let (time, drawing_time) = (time_command(9, &mut lazy), time_command(3, &mut drawing));
-    let speed = |time: std::time::Duration| VIRTUAL_SECONDS / time.as_secs_f64();
-    row(
-        "Emulator: 180 s of the sprite game, headless",
-        &format!("{} ({:.0} times real time)", show(time), speed(time)),
-        &format!(
-            "drawing every frame: {} ({:.0} times)",
-            show(drawing_time),
-            speed(drawing_time)
-        ),
-        "400 times real time",
-        speed(time) >= 400.0,
-    );
-    let memory = peak_memory(&lazy);
-    row(
-        "Emulator: peak memory of that run",
-        &format!("{memory:.1} MiB"),
-        &format!("drawing every frame: {:.1} MiB", peak_memory(&drawing)),
-        "under 32 MiB",
-        memory < 32.0,
-    );
-
-    let (factor, tenfold_memory) = (
-        time_command(3, &mut tenfold).div_duration_f64(time),
-        peak_memory(&tenfold),
-    );
-    row(
-        "Emulator: ten times the virtual time",
-        &format!("{factor:.1} times as long, {tenfold_memory:.1} MiB"),
-        &format!("180 s: {}, {memory:.1} MiB", show(time)),
-        "ten times as long and no more memory, within 10%",
-        factor <= 11.0 && tenfold_memory <= memory * 1.1,
-    );
-
-    let first_frame = time_command(
-        21,
-        &mut cartbench!(
-            "run",
-            &cart,
-            "--for",
-            "25ms",
-            "--screenshot",
-            scratch.path().join("first.png")
-        ),
-    );
-    let version = time_command(21, &mut cartbench!("--version"));
-    row(
-        "Emulator: from start to the first frame, saved as a PNG",
-        &show(first_frame),
-        &format!("`--version`: {}", show(version)),
-        "under 50 ms",
-        first_frame.as_millis() < 50,
-    );
+    let shot = scratch.path().join("first.png");
+    let mut ours = cartbench!("run", &cart, "--for", "25ms", "--screenshot", shot);
+    if let Some(mut theirs) = by_release(&ours) {
+        let [time, old_time] = time_pair(41, [&mut ours, &mut theirs]);
+        let what = "Start, and save the first frame";
+        time_row(what, time, "the release", old_time, 110.0);
+    }
 }

@@ -5,7 +5,6 @@ use std::time::{Duration, Instant};
 use cartbench_testkit::bench::{row, show};
 use cartbench_testkit::{Run, cartbench, write_project};
 
-const GOAL: Duration = Duration::from_secs(20);
 const SEEDS: [&str; 3] = ["1", "2", "3"];
 
 fn main() {
@@ -41,13 +40,14 @@ fn main() {
         let slowest = SEEDS.iter().try_fold(Duration::ZERO, |slowest, seed| {
             Some(slowest.max(time_to_find(&["--seed", seed])?))
         });
-        let figure = |time: Option<Duration>| time.map_or(format!("not found in {GOAL:?}"), show);
+        let figure = |time: Option<Duration>| time.map_or("not found in 20 s".to_owned(), show);
+        let blind = time_to_find(&["--blind"]);
         row(
             &format!("`explore`: {what}"),
             &figure(slowest),
-            &format!("at random: {}", figure(time_to_find(&["--blind"]))),
-            "20 s",
-            slowest.is_some_and(|time| time <= GOAL),
+            &format!("at random: {}", figure(blind)),
+            "sooner",
+            slowest.is_some_and(|time| blind.is_none_or(|blind| time < blind)),
         );
     }
 }

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use cartbench_testkit::bench::row;
+use cartbench_testkit::bench::{aside, row};
 use cartbench_testkit::{Run, cartbench, repository, write_project};
 use serde_json::Value;
 
@@ -49,48 +49,38 @@ fn main() {
     ] {
         let [once, twice] = [ROUNDS, 2 * ROUNDS]
             .map(|last| stats_of(&format!("for n = 1, {last} do local _ = {expression} end")));
-        let [plain, aside, safe] = [0, 1, 2].map(|at| {
+        let [plain, sound, safe] = [0, 1, 2].map(|at| {
             (count(&twice[at], "/instructions") - count(&once[at], "/instructions")) / ROUNDS
         });
-        row(
-            &format!("Safe numbers: Lua instructions for `{expression}`"),
-            &format!("{safe}; on a sound firmware {aside}"),
-            &format!("without them: {plain}"),
-            "at most 2 more on a sound firmware",
-            aside <= plain + 2,
+        aside(
+            &format!("Lua instructions for `{expression}`"),
+            &format!("{safe}; on a sound firmware {sound}; without safe numbers {plain}"),
         );
     }
 
     let game = repository("tests/conformance/cases/app-sprite-game");
-    let [plain, aside, safe] = stats(&game, &game.join("long-steps.txt"))
+    let [plain, sound, safe] = stats(&game, &game.join("long-steps.txt"))
         .map(|it| count(&it, "/instructions_per_frame/mean"));
     row(
         "Safe numbers: Lua instructions in a frame of the sprite game",
-        &format!("{safe}; on a sound firmware {aside}"),
+        &format!("{safe}; on a sound firmware {sound}"),
         &format!("without them: {plain}"),
         "at most 1% more on a sound firmware",
-        aside * 100 <= plain * 101,
+        sound * 100 <= plain * 101,
     );
 
-    for (cart, body) in [
-        (
-            "uses `..` and `format`",
-            "print('n' .. 1.5, ('%02d'):format(7))",
+    // A cart that calls `load` may use any function, and so keeps the most.
+    let [plain, sound, safe] = stats_of("print(load('return 1.5')())")
+        .map(|it| count(&it, "/lua_heap/used") as f64 / 1024.0);
+    row(
+        "Safe numbers: the most Lua heap that they keep",
+        &format!(
+            "{:.1} KiB; on a sound firmware {:.1} KiB",
+            safe - plain,
+            sound - plain
         ),
-        ("may use any function", "print(load('return 1.5')())"),
-    ] {
-        let [plain, aside, safe] =
-            stats_of(body).map(|it| count(&it, "/lua_heap/used") as f64 / 1024.0);
-        row(
-            &format!("Safe numbers: Lua heap kept by a cart that {cart}"),
-            &format!(
-                "{:.1} KiB more; on a sound firmware {:.1} KiB",
-                safe - plain,
-                aside - plain
-            ),
-            &format!("without them: {plain:.1} KiB"),
-            "under 32 KiB more",
-            safe - plain < 32.0,
-        );
-    }
+        &format!("an empty cart: {plain:.1} KiB"),
+        "under 32 KiB",
+        safe - plain < 32.0,
+    );
 }

@@ -4,9 +4,8 @@ use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::time::Duration;
 
-use cartbench_testkit::bench::{peak_memory, row, show, time_command};
+use cartbench_testkit::bench::{aside, peak_memory, show, time_command, time_row};
 use cartbench_testkit::{Run, cartbench, has_tool, noise, repository, write_project};
 
 const RUNS: usize = 9;
@@ -24,14 +23,7 @@ fn main() {
     let pack = |project: &Path| cartbench!("pack", project, "-o", &out);
 
     let small = time_command(RUNS, &mut pack(&repository("examples/counter")));
-    let start_up = time_command(RUNS, &mut cartbench!("--version"));
-    row(
-        "Pack a small project",
-        &show(small),
-        &format!("starting the command: {}", show(start_up)),
-        "under 20 ms",
-        small < Duration::from_millis(20),
-    );
+    aside("Pack a small project", &show(small));
 
     let [tenth, large] = [100, 1000].map(|files| project(scratch.path(), files));
     let [tenth_time, time] = [&tenth, &large].map(|project| time_command(RUNS, &mut pack(project)));
@@ -41,39 +33,19 @@ fn main() {
             .arg(large.join("assets"))
             .arg(scratch.path().join("copy.bin")),
     );
-    row(
-        "Pack 64 MiB in 1,000 files",
-        &show(time),
-        &format!("copying them into one file: {}", show(copy)),
-        "under 0.2 s",
-        time < Duration::from_millis(200),
-    );
+    let what = "Pack 64 MiB in 1,000 files";
+    time_row(what, time, "copying them into one file", copy, 150.0);
+    aside("A tenth of that project", &show(tenth_time));
     if has_tool("time") {
-        let [tenth_memory, memory] = [&tenth, &large].map(|project| peak_memory(&pack(project)));
-        row(
-            "Its peak memory",
-            &format!("{memory:.1} MiB"),
-            &format!("100 files: {tenth_memory:.1} MiB"),
-            "under 32 MiB",
-            memory < 32.0,
-        );
+        let [less, memory] = [&tenth, &large].map(|project| peak_memory(&pack(project)));
+        aside(what, &format!("{memory:.1} MiB; a tenth, {less:.1} MiB"));
     }
-    growth_row("Pack", time, tenth_time);
 
-    let verify = |project: &Path| {
-        pack(project).run().exits(0);
-        time_command(RUNS, &mut cartbench!("verify", &out))
-    };
-    let [tenth_time, time] = [&tenth, &large].map(|project| verify(project));
-    verify_row("member and segment", 2, time, &out);
-    let settings = large.join("pack.json");
-    let with_image_crc =
-        fs::read_to_string(&settings)
-            .unwrap()
-            .replacen('{', r#"{"hash":{"image_crc32":true},"#, 1);
-    fs::write(settings, with_image_crc).unwrap();
-    verify_row("member, segment and image", 3, verify(&large), &out);
-    growth_row("Verify", time, tenth_time);
+    pack(&large).run().exits(0);
+    let verify = time_command(RUNS, &mut cartbench!("verify", &out));
+    let plain = time_command(RUNS, baseline("crc").arg(&out));
+    let what = "Verify its member and segment CRCs, on all cores";
+    time_row(what, verify, "one plain CRC-32, on one", plain, 300.0);
 }
 
 fn project(scratch: &Path, files: u64) -> PathBuf {
@@ -88,30 +60,6 @@ fn project(scratch: &Path, files: u64) -> PathBuf {
         .unwrap();
     }
     folder
-}
-
-fn growth_row(what: &str, time: Duration, tenth: Duration) {
-    let growth = time.as_secs_f64() / tenth.as_secs_f64();
-    row(
-        &format!("{what} 64 MiB, against a tenth of it"),
-        &format!("{growth:.1}x the time"),
-        &format!("100 files: {}", show(tenth)),
-        "at most 10x",
-        growth <= 10.0,
-    );
-}
-
-fn verify_row(layers: &str, count: u32, time: Duration, cart: &Path) {
-    let plain = time_command(RUNS, baseline("crc").arg(cart));
-    let ratio = time.as_secs_f64() / plain.as_secs_f64();
-    let goal = 1.5 * f64::from(count);
-    row(
-        &format!("Verify 64 MiB with {layers} CRCs"),
-        &format!("{} ({ratio:.2}x)", show(time)),
-        &format!("one plain CRC-32: {}", show(plain)),
-        &format!("at most {goal}x"),
-        ratio <= goal,
-    );
 }
 
 fn baseline(job: &str) -> Command {

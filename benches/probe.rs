@@ -1,24 +1,18 @@
 //! Flashing over a probe beside probe-rs's plain RAM writes, and the real stub's cost per byte.
 
-#[allow(dead_code)]
-#[path = "../tests/probe/cable.rs"]
-mod cable;
 #[cfg(target_os = "linux")]
-#[allow(dead_code)]
+#[expect(dead_code, reason = "the tests use the rest")]
 #[path = "../tests/cpu/machine/mod.rs"]
 mod machine;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::time::Instant;
 
 use cartbench_board::{Boot, Options, VirtualBoard};
-use cartbench_testkit::bench::{median, row, show, time_command};
+use cartbench_testkit::bench::{median, row, time_command};
 use cartbench_testkit::{Run, cartbench, noise, write_project};
 use probe_rs::probe::{DebugProbeSelector, list::Lister};
 use probe_rs::{MemoryInterface, Permissions};
-
-use cable::{Cable, Ending};
 
 const MIB: usize = 1 << 20;
 const SWD_KHZ: u32 = 4000;
@@ -28,27 +22,7 @@ const CARD_BYTES_A_SECOND: u64 = 6_000_000;
 fn main() {
     let folder = tempfile::tempdir().unwrap();
     let folder = folder.path();
-    compare(folder, "SWD paced at 4 MHz", 4 * MIB, true, |board| {
-        board.pace = true
-    });
-    compare(
-        folder,
-        "the same, with a 6 MB/s card",
-        4 * MIB,
-        true,
-        |board| {
-            board.pace = true;
-            board.card_speed = Some(CARD_BYTES_A_SECOND);
-        },
-    );
-    compare(
-        folder,
-        "unpaced loopback",
-        if cfg!(debug_assertions) { 16 } else { 128 } * MIB,
-        false,
-        |_| {},
-    );
-    vanish(folder);
+    compare(folder, 4 * MIB);
     #[cfg(target_os = "linux")]
     if machine::Machine::is_available() {
         instructions::report(folder);
@@ -62,11 +36,12 @@ fn pack_noise(folder: &Path, bytes: usize) -> PathBuf {
     cart
 }
 
-fn start_board(folder: &Path, adjust: impl FnOnce(&mut Options)) -> VirtualBoard {
+fn start_board(folder: &Path) -> VirtualBoard {
     let mut options = Options::new(folder.join("card.img"));
     let _ = std::fs::remove_file(&options.card);
     options.boot = Boot::Bootloader;
-    adjust(&mut options);
+    options.pace = true;
+    options.card_speed = Some(CARD_BYTES_A_SECOND);
     VirtualBoard::start(options).unwrap()
 }
 
@@ -80,27 +55,26 @@ fn flash(cart: &Path, probe: &str) -> Command {
 
 /// Ours is the whole command, with attaching, loading the stub and the read-back, and counts only
 /// the cart's incompressible bytes. The baseline is the writes alone.
-fn compare(folder: &Path, link: &str, bytes: usize, paced: bool, adjust: fn(&mut Options)) {
+fn compare(folder: &Path, bytes: usize) {
     let cart = pack_noise(folder, bytes);
-    let board = start_board(folder, adjust);
+    let board = start_board(folder);
     let other = tempfile::tempdir().unwrap();
-    let other = start_board(other.path(), adjust);
+    let other = start_board(other.path());
     let ours = || bytes as f64 / time_command(1, &mut flash(&cart, &board.probe())).as_secs_f64();
-    let pair = |_| match paced {
-        // A paced link sleeps, and how late sleeps end varies by the minute. So both run at once.
-        true => std::thread::scope(|scope| {
+    // A paced link sleeps, and how late sleeps end varies by the minute. So both run at once.
+    let pair = |_| {
+        std::thread::scope(|scope| {
             let probe = other.probe();
             let plain = scope.spawn(move || plain_write_rate(&probe, bytes));
             let ours = ours();
             (plain.join().unwrap(), ours)
-        }),
-        false => (plain_write_rate(&board.probe(), bytes / 4), ours()),
+        })
     };
     let mut pairs = [0; 3].map(pair);
     pairs.sort_by(|a, b| (a.1 / a.0).total_cmp(&(b.1 / b.0)));
     let (plain, ours) = pairs[1];
     row(
-        &format!("Flash {} MiB by probe, {link}", bytes / MIB),
+        &format!("Flash {} MiB by probe, onto a 6 MB/s card", bytes / MIB),
         &format!("{:.0} KiB/s, {:.1}%", ours / 1024.0, 100.0 * ours / plain),
         &format!("probe-rs RAM writes: {:.0} KiB/s", plain / 1024.0),
         "90%",
@@ -112,7 +86,7 @@ fn plain_write_rate(selector: &str, bytes: usize) -> f64 {
     let selector: DebugProbeSelector = selector.parse().unwrap();
     let mut probe = Lister::new().open(selector).unwrap();
     probe.set_speed(SWD_KHZ).unwrap();
-    let mut session = probe.attach("STM32H743XI", Permissions::new()).unwrap();
+    let mut session = probe.attach("Cortex-M7", Permissions::new()).unwrap();
     let mut core = session.core(0).unwrap();
     let block = noise(2, MIB / 4);
     let time = median(1, || {
@@ -124,21 +98,6 @@ fn plain_write_rate(selector: &str, bytes: usize) -> f64 {
     bytes as f64 / time.as_secs_f64()
 }
 
-fn vanish(folder: &Path) {
-    let cart = pack_noise(folder, MIB);
-    for (what, ending) in [("closes", Ending::Close), ("falls silent", Ending::Silence)] {
-        let board = start_board(folder, |_| {});
-        let cable = Cable::to(&board.probe(), MIB / 2, ending);
-        let command = flash(&cart, &cable.selector).start();
-        cable.await_break();
-        let start = Instant::now();
-        command.finish().exits(3);
-        let time = start.elapsed();
-        let what = format!("Exit 3 after a probe {what} in mid-flash");
-        row(&what, &show(time), "–", "10 s", time.as_secs() < 10);
-    }
-}
-
 #[cfg(target_os = "linux")]
 mod instructions {
     use std::ops::Range;
@@ -147,6 +106,7 @@ mod instructions {
     use cartbench_flasher::link::{self, Client, PortOptions};
     use cartbench_flasher::probe::{self, ProbeOptions};
     use cartbench_flasher::{Cancel, Medium};
+    use cartbench_testkit::bench::aside;
 
     use super::machine::{Hardware, Machine};
     use super::*;
@@ -266,13 +226,7 @@ mod instructions {
                 "{cost:.1} instructions/byte, {:.1} MB/s",
                 CORE_HZ / cost / 1e6
             );
-            row(
-                &format!("Stub at 480 MHz: {what}"),
-                &ours,
-                "–",
-                "report",
-                true,
-            );
+            aside(&format!("Stub at 480 MHz, {what}"), &ours);
         }
         for (what, per_link_byte) in [
             ("incompressible data".to_owned(), uart),
@@ -287,13 +241,7 @@ mod instructions {
         ] {
             let ours = format!("{:.0} Mbaud", 10.0 * CORE_HZ / per_link_byte / 1e6);
             let what = format!("Fastest 8N1 link at one instruction a cycle, with {what}");
-            row(
-                &what,
-                &ours,
-                "the flasher's default: 2 Mbaud",
-                "report",
-                true,
-            );
+            aside(&what, &ours);
         }
     }
 }

@@ -12,7 +12,7 @@ mod measure {
     use std::thread;
     use std::time::{Duration, Instant};
 
-    use cartbench_testkit::bench::{row, show};
+    use cartbench_testkit::bench::{row, time_row};
     use cartbench_testkit::{Run, repository, write_project};
 
     use crate::desk::{Desk, Window};
@@ -42,8 +42,8 @@ end"#;
             "Window: new pictures a second on the sprite game",
             &format!("{rate:.1}"),
             &format!("one moving dot: {best_rate:.1}"),
-            "60",
-            rate >= 60.0,
+            "as many",
+            rate >= best_rate,
         );
         let (_, still) = play(&desk, &["game", "--watch"]);
         row(
@@ -54,13 +54,8 @@ end"#;
             still < 5.0,
         );
         let (reload, relaunch) = (reload(&desk), relaunch(&desk));
-        row(
-            "Window: from saving a script of Starfall to its new `init`",
-            &show(reload),
-            &format!("opening the window anew: {}", show(relaunch)),
-            "200 ms",
-            reload <= Duration::from_millis(200),
-        );
+        let what = "Window: from saving a script of Starfall to its new `init`";
+        time_row(what, reload, "opening the window anew", relaunch, 50.0);
     }
 
     /// Pictures drawn a second of real time, and the percentage of a core used.

@@ -6,6 +6,7 @@ fn main() {
     let font = mupdf_fonts_droid::find_by_name("DroidSansFallback", false, false);
     let out = env::var_os("OUT_DIR").expect("Cargo sets it");
     let bytes = font.expect("the locked version has it").data;
-    fs::write(Path::new(&out).join("built-in.ttf"), bytes).expect("OUT_DIR is writable");
+    let packed = miniz_oxide::deflate::compress_to_vec(bytes, 6);
+    fs::write(Path::new(&out).join("built-in.deflate"), packed).expect("OUT_DIR is writable");
     println!("cargo::rerun-if-changed=build.rs");
 }

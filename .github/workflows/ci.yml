@@ -3,7 +3,6 @@ name: CI
 on:
   push:
     branches: [main]
-    tags: ["v*"]
   pull_request:
 
 permissions:
@@ -24,21 +23,14 @@ jobs:
       - run: bash .ci/run
 
   systems:
-    name: Test and package on ${{ matrix.os }}
+    name: Test on ${{ matrix.os }}
     runs-on: ${{ matrix.os }}
     timeout-minutes: 60
     strategy:
       fail-fast: false
       matrix:
-        os: [ubuntu-latest, macos-latest, windows-latest]
+        os: [ubuntu-24.04-arm, macos-latest, windows-latest]
     steps:
       - uses: actions/checkout@v5
       - run: rustup toolchain install 1.95 --profile minimal
       - run: cargo +1.95 test --workspace --locked
-      - run: cargo +1.95 xtask dist
-      - uses: actions/upload-artifact@v4
-        with:
-          name: cartbench-${{ matrix.os }}
-          path: |
-            target/dist/*.tar.gz
-            target/dist/*.zip

@@ -5,13 +5,12 @@ use std::path::Path;
 use std::process::Command;
 use std::time::Duration;
 
-use cartbench_testkit::bench::{median, row, show, time_command};
+use cartbench_testkit::bench::{median, time_command, time_row};
 use cartbench_testkit::{Background, Run, has_tool, repository};
 
 use crate::serial::command;
 
 const RELEASED_STUB: &str = "521e969:flasher/src/stub_image/stm32h743.bin";
-const GOAL: Duration = Duration::from_secs(3);
 
 fn board(folder: &Path, flags: &str) -> (Background, String) {
     let flags = format!("board --size 4GiB --pace --latency 8ms --json {flags}");
@@ -43,14 +42,14 @@ pub fn from_a_running_console(folder: &Path) {
     let flash = |flags: &str| command(folder, &format!("flash game --port {port} {flags}"));
     flash("--format --yes").run().exits(0);
     let ours = time_command(5, &mut flash(""));
-    let peer = stm32flash(folder).map_or("stm32flash did not run".to_owned(), |time| {
-        format!(
-            "stm32flash, only loading the release's stub: {}",
-            show(time)
-        )
-    });
-    let what = "Flash an unchanged cart onto FAT, from a running console to its restart";
-    row(what, &show(ours), &peer, "3 s", ours <= GOAL);
+    match stm32flash(folder) {
+        Some(theirs) => {
+            let what = "Flash an unchanged cart onto FAT, from a running console to its restart";
+            let peer = "stm32flash, only loading the release's stub";
+            time_row(what, ours, peer, theirs, 15.0);
+        }
+        None => eprintln!("skipped: stm32flash, or the release's stub, is missing"),
+    }
 
     let mut watch = flash("--watch --run").start();
     let script = folder.join("game/script/main.lua");
@@ -66,5 +65,5 @@ pub fn from_a_running_console(folder: &Path) {
         await_boot();
     });
     let what = "`flash --watch` there, from a saved edit to the console's boot text";
-    row(what, &show(edited), "–", "3 s", edited <= GOAL);
+    time_row(what, edited, "that flash", ours, 140.0);
 }

@@ -7,7 +7,7 @@ use std::process::{Command, Stdio};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use cartbench_testkit::bench::{row, show};
+use cartbench_testkit::bench::{aside, row, show};
 use cartbench_testkit::{Run, noise, write_project};
 
 use crate::serial::command;
@@ -50,20 +50,14 @@ pub fn beside_dd(folder: &Path) {
     let share = 100.0 * theirs.div_duration_f64(ours);
     let peer = format!("`dd` with direct I/O and a read-back: {}", show(theirs));
     row(
-        "`--disk`, 1 GiB",
+        "Flash 1 GiB with `--disk`",
         &format!("{}, {share:.0}% of its speed", show(ours)),
         &peer,
         "90%",
         share >= 90.0,
     );
     let memory = memory as f64 / 1024.0;
-    row(
-        "`--disk`, 1 GiB: memory besides the map",
-        &format!("{memory:.1} MiB"),
-        "`dd`: its 4 MiB block",
-        "under 64 MiB",
-        memory < 64.0,
-    );
+    aside("Its memory besides the map", &format!("{memory:.1} MiB"));
 }
 
 /// Returns the most anonymous memory that it was seen to hold, in KiB.

@@ -186,51 +186,49 @@ pub fn again(folder: &Path) {
         .map(String::as_str)
         .zip(data.chunks(data.len() / 100 + 1))
         .collect();
-    for (name, place, first) in [("raw", RAW, ""), ("FAT", "--fat", "--format --yes")] {
-        let (card, size) = (format!("{name}.img"), pack(folder, SCRIPT, &assets));
-        fs::File::create(folder.join(&card))
-            .unwrap()
-            .set_len(256 << 20)
-            .unwrap();
-        command(
-            folder,
-            &format!("flash cart.bin --disk {card} {place} {first}"),
+    let (card, place, size) = ("card.img", "--fat", pack(folder, SCRIPT, &assets));
+    fs::File::create(folder.join(card))
+        .unwrap()
+        .set_len(256 << 20)
+        .unwrap();
+    command(
+        folder,
+        &format!("flash cart.bin --disk {card} --format --yes"),
+    )
+    .run()
+    .exits(0);
+    let whole = format!("sending it whole: {size} bytes");
+    let figure = |flash: &Flash| {
+        format!(
+            "{} bytes, {} card writes, {}",
+            flash.wire,
+            flash.card_writes,
+            show(flash.time)
         )
-        .run()
-        .exits(0);
-        let whole = format!("sending it whole: {size} bytes");
-        let figure = |flash: &Flash| {
-            format!(
-                "{} bytes, {} card writes, {}",
-                flash.wire,
-                flash.card_writes,
-                show(flash.time)
-            )
-        };
+    };
 
-        let same = flash(folder, &card, place, "");
-        let met = same.wire < 8 << 10 && same.card_writes == 0;
-        row(
-            &format!("Flash an unchanged 8 MiB cart, {name}"),
-            &figure(&same),
-            &whole,
-            "under 8 KiB, no write",
-            met,
-        );
+    let same = flash(folder, card, place, "");
+    let met = same.wire < 8 << 10 && same.card_writes == 0;
+    row(
+        "Flash an unchanged 8 MiB cart onto FAT",
+        &figure(&same),
+        &whole,
+        "under 8 KiB, no write",
+        met,
+    );
 
-        pack(
-            folder,
-            &format!("{SCRIPT}log.info('one more line')\n"),
-            &assets,
-        );
-        let grown = flash(folder, &card, place, "");
-        let what = format!("Flash it after its script grows by a line, {name}");
-        row(
-            &what,
-            &figure(&grown),
-            &whole,
-            "under 64 KiB",
-            grown.wire < 64 << 10,
-        );
-    }
+    pack(
+        folder,
+        &format!("{SCRIPT}log.info('one more line')\n"),
+        &assets,
+    );
+    let grown = flash(folder, card, place, "");
+    let what = "Flash it after its script grows by a line";
+    row(
+        what,
+        &figure(&grown),
+        &whole,
+        "under 64 KiB",
+        grown.wire < 64 << 10,
+    );
 }

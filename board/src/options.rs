@@ -43,6 +43,8 @@ pub struct Options {
     pub reduced_printf: bool,
     /// Whether carts run as slowly as they are estimated to on the console.
     pub console_speed: bool,
+    /// Whether a cart's `load` takes only text.
+    pub untrusted: bool,
     /// The card moves at most this many bytes a second.
     pub card_speed: Option<u64>,
     /// What is wrong with the card.
@@ -59,7 +61,7 @@ impl Options {
             size: None,
             kind: card::Kind::Emmc,
             boot: Boot::Stub,
-            uart: if cfg!(unix) { Uart::Pty } else { Uart::Tcp },
+            uart: crate::uart::usual(),
             link: None,
             control_port: 0,
             pace: false,
@@ -71,6 +73,7 @@ impl Options {
             font: None,
             reduced_printf: false,
             console_speed: false,
+            untrusted: false,
             card_speed: None,
             card_faults: card::Faults::default(),
             link_faults: LinkFaults::default(),

@@ -7,6 +7,7 @@ use cartbench_support::console::{LARGEST_DATA, LUA_HEAP_SIZE};
 
 use crate::console::{self, ICON_RANGE, IndexRefusal, NoEntry, Opened};
 use crate::picture::{has_image_extension, split_prefix};
+use crate::recompile::foreign_entry;
 use crate::script::{
     Chunk, Refusal, has_lua_extension, mistakes, older_api, unmet_require, unused_callbacks,
 };
@@ -43,6 +44,7 @@ pub fn check(image: &Image) -> Vec<Finding> {
             );
             findings.extend(resource_findings(cart));
             findings.extend(header_findings(cart));
+            findings.extend(foreign_entry(cart));
         }
         Err(_) if console::open(image).is_err() => {}
         Err(damage) => {

@@ -37,6 +37,7 @@ mod lz4;
 mod manifest;
 mod pack;
 mod picture;
+mod recompile;
 mod recover;
 mod script;
 mod upgrade;
@@ -56,6 +57,9 @@ pub use lz4::{Contents, Framing, Lz4};
 pub use manifest::{Field, Manifest};
 pub use pack::{Inputs, PackOptions, Project, Written};
 pub use picture::{IconOrder, Picture};
+pub use recompile::recompile;
+#[doc(hidden)]
+pub use script::is_part_of_safe_numbers;
 pub use script::{
     OldName, Source, advice_on, built_in_names, has_safe_numbers, lines_with_code, number_note,
     number_note_at, older_api, unused_callbacks,

@@ -127,40 +127,14 @@ pub(crate) fn runnable_entry(
     let path = member.map_or_else(|| entry_path(cart), |member| member.path.clone());
     let entry = match (slot, member) {
         (Some(slot), _) if Chunk::load(slot).is_ok() => slot.to_vec(),
-        (Some(slot), _) if !is_bytecode(slot) => {
-            let name = if path.is_empty() { "ENTRY" } else { &path };
-            let bytes = match lz4::recognise(slot).filter(|_| cart.dialect() == Dialect::Text22) {
-                Some(framing) => lz4::decode("ENTRY", slot, framing)?.into(),
-                None => slot.into(),
-            };
-            Script {
-                name,
-                path: name,
-                bytes,
-                is_resource: false,
-            }
-            .compile()?
-        }
+        (Some(slot), _) if !is_bytecode(slot) => text_entry(cart, slot, &path)?.compile()?,
         (_, Some(member)) => script(cart, member, lz4)?.compile()?,
         (slot, None) => return Err(BuildError::NoSource(why_no_source(cart, slot, &path))),
     };
     let Some(position) = unmet_require(&entry) else {
         return Ok(entry);
     };
-    let (mut others, mut total) = (Vec::new(), 0);
-    for other in
-        distinct_members(cart).filter(|other| has_lua_extension(&other.path) && other.path != path)
-    {
-        let other = script(cart, other, lz4)?;
-        total += other.bytes.len();
-        if total > MAX_ALL_SCRIPTS_BYTES {
-            return Err(BuildError::too_large(
-                "all the scripts together",
-                MAX_ALL_SCRIPTS_BYTES as u64,
-            ));
-        }
-        others.push(other);
-    }
+    let others = other_scripts(cart, &path, lz4)?;
     Ok(
         link_modules(&entry, [&path.replace('\\', "/"), &path], &others, warnings)?.unwrap_or_else(
             || {
@@ -171,7 +145,52 @@ pub(crate) fn runnable_entry(
     )
 }
 
-fn script<'a>(cart: &'a Cart, member: &'a Member, lz4: Lz4) -> Result<Script<'a>, BuildError> {
+/// An ENTRY that holds source text.
+pub(crate) fn text_entry<'a>(
+    cart: &Cart,
+    slot: &'a [u8],
+    path: &'a str,
+) -> Result<Script<'a>, BuildError> {
+    let name = if path.is_empty() { "ENTRY" } else { path };
+    let bytes = match lz4::recognise(slot).filter(|_| cart.dialect() == Dialect::Text22) {
+        Some(framing) => lz4::decode("ENTRY", slot, framing)?.into(),
+        None => slot.into(),
+    };
+    Ok(Script {
+        name,
+        path: name,
+        bytes,
+        is_resource: false,
+    })
+}
+
+/// Every script but the entry.
+pub(crate) fn other_scripts<'a>(
+    cart: &'a Cart,
+    entry_path: &str,
+    lz4: Lz4,
+) -> Result<Vec<Script<'a>>, BuildError> {
+    let (mut others, mut total) = (Vec::new(), 0);
+    let is_other = |it: &&Member| has_lua_extension(&it.path) && it.path != entry_path;
+    for other in distinct_members(cart).filter(is_other) {
+        let other = script(cart, other, lz4)?;
+        total += other.bytes.len();
+        if total > MAX_ALL_SCRIPTS_BYTES {
+            return Err(BuildError::too_large(
+                "all the scripts together",
+                MAX_ALL_SCRIPTS_BYTES as u64,
+            ));
+        }
+        others.push(other);
+    }
+    Ok(others)
+}
+
+pub(crate) fn script<'a>(
+    cart: &'a Cart,
+    member: &'a Member,
+    lz4: Lz4,
+) -> Result<Script<'a>, BuildError> {
     Ok(Script {
         name: &member.path,
         path: &member.path,
@@ -180,7 +199,7 @@ fn script<'a>(cart: &'a Cart, member: &'a Member, lz4: Lz4) -> Result<Script<'a>
     })
 }
 
-fn entry_path(cart: &Cart) -> String {
+pub(crate) fn entry_path(cart: &Cart) -> String {
     let in_header = Some(cart.header().entry()).filter(|path| !path.is_empty());
     in_header
         .or_else(|| cart.manifest()?.get(Field::Entry))
@@ -189,7 +208,7 @@ fn entry_path(cart: &Cart) -> String {
 
 /// The member that the header names. The original packer never checked that name, so failing
 /// that, the one script that has the file name recorded in ENTRY.
-fn entry_member(cart: &Cart) -> Option<&Member> {
+pub(crate) fn entry_member(cart: &Cart) -> Option<&Member> {
     let plain = |path: &str| path.replace('\\', "/").trim_start_matches("./").to_owned();
     let path = plain(&entry_path(cart));
     cart.members()
@@ -224,7 +243,7 @@ fn distinct_members(cart: &Cart) -> impl Iterator<Item = &Member> {
         .filter(move |member| seen.insert(member.path.replace('\\', "/")))
 }
 
-fn rebuild(
+pub(crate) fn rebuild(
     cart: &Cart,
     cart_id: u64,
     entry: Vec<u8>,

@@ -37,10 +37,8 @@ impl Breakpoints {
             old.source["path"] != source["path"] && (script.is_none() || old.script != script)
         });
         let on_disk = || {
-            let path = source["path"].as_str().filter(|it| {
-                std::fs::metadata(it).is_ok_and(|it| it.is_file() && it.len() < 64 << 20)
-            });
-            std::fs::read(path?).ok()
+            let path = source["path"].as_str().map(std::path::Path::new);
+            cartbench_support::read_at_most(path.filter(|it| it.is_file())?, 8 << 20).ok()
         };
         let text = scripts
             .and_then(|it| it.text_of(source))

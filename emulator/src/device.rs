@@ -28,6 +28,7 @@ pub struct Device {
     /// Present while work takes time.
     pub meter: RefCell<Option<Meter>>,
     pub is_stock: bool,
+    pub is_untrusted: bool,
     /// Whether the running cart brings its own number formatting.
     pub has_safe_numbers: Cell<bool>,
     /// The real console would have hung or crashed by now.
@@ -50,6 +51,7 @@ impl Device {
             storage: options.storage.clone(),
             meter: RefCell::default(),
             is_stock: options.reduced_printf,
+            is_untrusted: options.untrusted,
             has_safe_numbers: Cell::new(false),
             is_frozen: Cell::new(false),
             events: RefCell::default(),
@@ -129,7 +131,7 @@ impl Device {
             let line = piece.strip_suffix(b"\n");
             self.unfinished_print
                 .borrow_mut()
-                .extend(line.unwrap_or(piece));
+                .extend_from_slice(line.unwrap_or(piece));
             if line.is_some() {
                 self.emit(Event::Print {
                     ms: self.now.get(),

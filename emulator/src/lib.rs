@@ -50,7 +50,7 @@ pub use console::{Busy, Console, TICK_MS};
 pub use debugger::Debugger;
 pub use diagnostic::{Diagnostic, MAX_WARNINGS, Severity};
 pub use event::{CartError, Event, Level, LogLine, Stage, State};
-pub use font::{BUILT_IN_FONT, Font, FontError, MAX_FONT_FILE};
+pub use font::{Font, FontError, MAX_FONT_FILE, built_in_font};
 pub use frame::Frame;
 pub use options::{Budget, Drawing, Options, Stats};
 pub use player::{Observer, Player, Setup, Verdict};

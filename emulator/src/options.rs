@@ -40,6 +40,8 @@ pub struct Options {
     /// Let work take the time that it would on the console, by estimate, and draw every frame.
     /// See [`Console::speed`](crate::Console::speed).
     pub console_speed: bool,
+    /// Let `load` take only text. Give such a console a [recompiled](cartbench_cart::recompile) cart.
+    pub untrusted: bool,
     /// The instructions after which one Lua step counts as endless.
     pub instruction_limit: u64,
     /// Once set, a Lua step that has run for 100 ms is ended, and the console freezes.
@@ -59,6 +61,7 @@ impl Default for Options {
             trace: false,
             reduced_printf: false,
             console_speed: false,
+            untrusted: false,
             instruction_limit: cartbench_lua::INSTRUCTION_LIMIT,
             interrupt: None,
             debugger: None,

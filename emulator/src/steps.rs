@@ -1,8 +1,6 @@
 //! Steps files: what a user does, and when.
 
 use std::fmt;
-use std::fs::File;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use cartbench_support::{Problem, codes, text};
@@ -186,14 +184,12 @@ fn is_file_name(name: &str) -> bool {
 impl Steps {
     /// Reads and parses a file.
     pub fn open(path: &Path) -> Result<Self, Problem> {
-        let mut file = Vec::new();
-        let read = File::open(path).and_then(|it| it.take(MAX_FILE + 1).read_to_end(&mut file));
-        let steps = match read.map_err(|cause| Problem::cannot_read(path, &cause))? as u64 {
-            ..=MAX_FILE => Self::parse(&file).map_err(Problem::from),
-            _ => Err(
-                Problem::new(codes::STEPS_INVALID, "it is larger than 64 MiB")
-                    .with_remedy("name a steps file"),
-            ),
+        let steps = match cartbench_support::read_at_most(path, MAX_FILE) {
+            Ok(file) => Self::parse(&file).map_err(Problem::from),
+            Err(cause) if cause.kind() == std::io::ErrorKind::FileTooLarge => {
+                Err(Problem::new(codes::STEPS_INVALID, cause).with_remedy("name a steps file"))
+            }
+            Err(cause) => return Err(Problem::cannot_read(path, &cause)),
         };
         steps.map_err(|problem| problem.about(path.display()))
     }

@@ -1,11 +1,10 @@
 //! `bench.toml`: named boards and regions.
 
 use std::collections::BTreeMap;
+use std::io;
 use std::path::{Path, PathBuf};
-use std::{fs, io};
 
-use cartbench_support::{Problem, codes};
-use cartbench_support::{atomic, text, units};
+use cartbench_support::{Problem, atomic, codes, read_at_most, text, units};
 use serde::Deserialize;
 
 use crate::hook::{self, CommandLine};
@@ -13,6 +12,7 @@ use crate::link::Wiring;
 use crate::{BoardProfile, Error, Hook, Hooks, Place, Result, Target};
 
 const FILE_NAME: &str = "bench.toml";
+const LARGEST_FILE: u64 = 4 << 20;
 
 /// The boards and regions of a `bench.toml`.
 #[derive(Clone, Debug)]
@@ -82,7 +82,10 @@ impl Bench {
             cause,
             remedy,
         };
-        let bytes = fs::read(path).map_err(unreadable)?;
+        let bytes = read_at_most(path, LARGEST_FILE).map_err(|error| match error.kind() {
+            io::ErrorKind::FileTooLarge => invalid(None, error.to_string(), "name a bench file"),
+            _ => unreadable(error),
+        })?;
         let text = text::decode(&bytes)
             .map_err(|error| invalid(None, error.to_string(), "save the file as UTF-8"))?;
         let file: File = toml::from_str(&text).map_err(|error| {
@@ -310,7 +313,7 @@ mod tests {
 
     fn load(text: &[u8]) -> Result<Bench> {
         let folder = tempfile::tempdir().unwrap();
-        fs::write(folder.path().join(FILE_NAME), text).unwrap();
+        std::fs::write(folder.path().join(FILE_NAME), text).unwrap();
         Bench::find(&folder.path().join("carts/game"))
     }
 

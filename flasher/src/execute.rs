@@ -15,7 +15,7 @@ const DISK_READS_TWICE: u64 = 64 << 20;
 const LINK_READS_TWICE: u64 = 1 << 20;
 const LINK_PIECE: u64 = 64 << 10;
 const DISK_PIECE: u64 = 16 << 20;
-static ZEROS: [u8; 256 << 10] = [0; 256 << 10];
+const ZEROS_AT_ONCE: u64 = 256 << 10;
 
 impl Flasher<'_> {
     /// Makes the plan's writes and reads the card's CRCs back. A card that does not verify gives
@@ -164,8 +164,8 @@ impl Run<'_, '_> {
                 }
             }
             PlanStep::Zero(range) => {
-                for piece in pieces(range.clone(), ZEROS.len() as u64) {
-                    let zeros = &ZEROS[..size(&piece) as usize];
+                for piece in pieces(range.clone(), ZEROS_AT_ONCE) {
+                    let zeros = &vec![0; size(&piece) as usize];
                     self.flasher.medium.write(piece.start, zeros)?;
                     self.advance(ZEROING, size(&piece))?;
                     self.unchecked.push((piece, crc32fast::hash(zeros)));

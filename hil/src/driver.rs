@@ -5,11 +5,11 @@ use std::fmt::{self, Display};
 use cartbench_emulator::Speed;
 use cartbench_support::Problem;
 use cartbench_support::console::is_runtime_failure;
-use cartbench_support::text::printable_lines;
 use serde::{Deserialize, Serialize};
 
 use crate::scene::{Point, Scene};
 use crate::screen::Screen;
+use crate::transcript::{Heading, Transcript};
 
 /// On the emulator, the time for the entry chunk, `init`, the first frame and its layout.
 pub(crate) const LAUNCH_MS: u32 = 25;
@@ -123,21 +123,11 @@ impl Display for Saved {
     }
 }
 
-/// A log record, or a line of `print`.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Line {
-    /// In lower case; `print` for a line that has none.
-    pub level: String,
-    pub message: String,
-    /// With its time, level and tag.
-    pub shown: String,
-}
-
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct ConsoleOutput {
     /// The console's time. It never runs back, even over a reset.
     pub now_ms: u64,
-    pub lines: Vec<Line>,
+    pub lines: Transcript,
     pub cart_error: Option<String>,
     /// What the emulator knows of an error or a hang: its stack, and advice.
     pub stack: Vec<String>,
@@ -157,12 +147,8 @@ pub(crate) struct OutputParser {
 }
 
 impl OutputParser {
-    pub fn print(&mut self, text: &[u8]) {
-        self.output.lines.push(Line {
-            level: "print".to_owned(),
-            message: String::from_utf8_lossy(text).into_owned(),
-            shown: printable_lines(text),
-        });
+    pub fn print(&mut self, text: Vec<u8>) {
+        self.output.lines.push(None, text);
     }
 
     /// Returns whether the record says that an error has ended the cart.
@@ -171,20 +157,15 @@ impl OutputParser {
             self.error_told = false;
             return false;
         }
-        let message = String::from_utf8_lossy(bytes).into_owned();
+        let message = String::from_utf8_lossy(bytes);
         let is_error = level == "ERROR";
         let ended = is_error && is_runtime_failure(tag, bytes);
         if ended || is_error && message.contains("\nstack traceback:") {
             self.error(message.trim_end_matches(": callback failed"));
         }
-        self.output.lines.push(Line {
-            level: level.to_ascii_lowercase(),
-            message,
-            shown: format!(
-                "[{ms}][{level}][{tag}] {}",
-                printable_lines(bytes).trim_end()
-            ),
-        });
+        let (level, tag) = (level.to_owned(), tag.to_owned());
+        let heading = Heading { ms, level, tag };
+        self.output.lines.push(Some(heading), bytes.to_vec());
         ended
     }
 

@@ -26,7 +26,7 @@ const LONGEST_FRAMES_MS: u64 = 60_000;
 /// A frame rate is worked out from at least this many.
 const FEWEST_FRAMES: u64 = 4;
 /// Events are collected this often, so that a long wait does not pile them up.
-const SLICE_MS: u32 = 1000;
+const SLICE_MS: u32 = FRAME_MS as u32;
 
 pub(crate) struct Emulator {
     player: Player,
@@ -115,7 +115,7 @@ impl Emulator {
                     self.listener
                         .log(line.ms, &line.level.to_string(), &line.tag, &line.message);
                 }
-                Event::Print { text, .. } => self.listener.print(&text),
+                Event::Print { text, .. } => self.listener.print(text),
                 // A full log queue can lose the lines that tell of it.
                 Event::Error { error, .. } => self
                     .listener

@@ -32,6 +32,7 @@
 mod error;
 mod scene;
 mod settings;
+mod transcript;
 
 mod labgrid;
 mod lua_text;

@@ -15,14 +15,17 @@ use crate::play::{Fault, Feature, Play, Shrunk, Tried, Try};
 use crate::report::{Coverage, Failure, Outcome};
 use crate::scene::Point;
 use crate::screen::Screen;
+use crate::settings::Settings;
+use crate::suites::Subject;
 
 /// Starts each message of a worker. Whatever else it writes is its test's own output.
 pub(crate) const MARK: &str = "\x1ecartbench\x1e";
+/// How many of an attempt's last steps, log lines and lines of output a report keeps.
+pub(crate) const KEPT: usize = 1000;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) enum ToWorker {
-    /// A suite, and its cart's scripts.
-    List(PathBuf, Vec<PathBuf>),
+    List(PathBuf, Reach),
     Run(Box<TestJob>),
     Answer(serde_json::Value),
     /// Sets up an explorer, with the suites that state invariants.
@@ -71,13 +74,29 @@ pub(crate) struct Declared {
     pub seed: Option<u64>,
 }
 
+/// What the Lua of a suite and of its cart may get at.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Reach {
+    /// The files of the cart's own modules.
+    pub scripts: Vec<PathBuf>,
+    pub untrusted: bool,
+}
+
+impl Reach {
+    pub fn of(subject: &Subject, settings: &Settings) -> Self {
+        Self {
+            scripts: subject.scripts(),
+            untrusted: settings.untrusted,
+        }
+    }
+}
+
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct TestJob {
     pub suite: PathBuf,
     pub test: String,
     pub cart: PathBuf,
-    /// The files of the cart's own modules.
-    pub scripts: Vec<PathBuf>,
+    pub reach: Reach,
     pub on_board: bool,
     pub seed: u64,
     pub font: Option<PathBuf>,

@@ -46,6 +46,9 @@ pub struct Settings {
     pub stock: bool,
     /// Whether work on the emulator takes the time that it is estimated to on the console.
     pub console_speed: bool,
+    /// Whether a cart's `load` takes only text, and suites can neither write files nor run programs.
+    /// The cart should be [recompiled](cartbench_cart::recompile).
+    pub untrusted: bool,
     /// Whether snapshots that are missing or differ are recorded.
     pub update_snapshots: bool,
     /// Whether the emulator counts the cart's lines.
@@ -77,6 +80,7 @@ impl Settings {
             font: None,
             stock: false,
             console_speed: false,
+            untrusted: false,
             update_snapshots: false,
             coverage: false,
             pictures: false,

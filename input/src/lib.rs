@@ -133,6 +133,22 @@ pub fn load_runnable(path: &Path, offset: Option<u64>) -> Result<(Cart, Vec<Find
     Ok((upgraded.cart, warnings))
 }
 
+/// The cart, verified, with its entry compiled anew from the source that it carries.
+pub fn load_untrusted(path: &Path, offset: Option<u64>) -> Result<(Cart, Vec<Finding>), Problem> {
+    let (image, mut warnings) = load(path, offset)?;
+    let built = cartbench_cart::recompile(&verified(path, image)?);
+    let built = built.map_err(|problem| problem.about(path.display()))?;
+    // Packing and recompiling both link, and so find the same faults.
+    warnings.retain(|it| {
+        built
+            .warnings
+            .iter()
+            .all(|again| again.message != it.message)
+    });
+    warnings.extend(built.warnings);
+    Ok((built.cart, warnings))
+}
+
 /// The files and folders whose changes would change the cart.
 pub fn watched(path: &Path) -> Inputs {
     if path.is_dir() || has_extension(path, "json") {

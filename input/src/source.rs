@@ -16,6 +16,8 @@ pub struct Source {
     pub offset: Option<u64>,
     /// Whether it is taken as the console would take it: unverified, and never upgraded.
     pub is_strict: bool,
+    /// Whether only its source is run, and none of its bytecode. This outranks `is_strict`.
+    pub is_untrusted: bool,
     read_back: Option<Image>,
 }
 
@@ -42,10 +44,11 @@ impl Source {
         if let Some(cart) = &self.read_back {
             return Ok((cart.clone(), Vec::new()));
         }
-        if self.is_strict {
-            return crate::load(&self.path, self.offset);
-        }
-        let (cart, warnings) = crate::load_runnable(&self.path, self.offset)?;
+        let (cart, warnings) = match (self.is_untrusted, self.is_strict) {
+            (true, _) => crate::load_untrusted(&self.path, self.offset)?,
+            (false, true) => return crate::load(&self.path, self.offset),
+            (false, false) => crate::load_runnable(&self.path, self.offset)?,
+        };
         Ok((cart.image().clone(), warnings))
     }
 

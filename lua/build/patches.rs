@@ -112,6 +112,7 @@ const PRICES: &[Patch] = &[
 /// Damaged bytecode must end in an error. `c/verify.c` checks what can be known at load time.
 #[rustfmt::skip]
 const HARDENING: &[Patch] = &[
+    ("lbaselib.c", "  int env = (!lua_isnone(L, 4) ? 4 : 0);", "  mode = cartbench_load_mode(L, s, s ? l : 0, mode);\n$"),
     ("lundump.c", "luai_verifycode(L, cl->p);", "if (!cartbench_is_sound(cl)) error(&S, \"damaged code\");"),
     ("lundump.c", "loadFunction(S, f->p[i], f->source);", "luaE_incCstack(S->L); $ S->L->nCcalls--;"),
     ("lvm.c", "chgivalue(s2v(ra + 1), count - 1);", "setivalue(s2v(ra + 1), count - 1);"),

@@ -28,6 +28,7 @@ struct cartbench_host {
   long long (*checkpoint)(Host *, lua_State *, long long consumed);
   int (*native)(Host *, lua_State *, int id);
   void (*stalled)(Host *, lua_State *);
+  int (*may_load)(Host *, const char *bytecode, size_t length);
   uint32_t (*address)(Host *, const void *pointer);
   void (*describe)(Host *, const Proto *, const char *source, size_t length, int line, int instructions);
   void (*step)(Host *, lua_State *, const void *frame, const Proto *, int pc, int likeness);
@@ -133,6 +134,14 @@ int cartbench_open_nothing(lua_State *L, const char *name) {
   }
   lua_pushfstring(L, "cannot open %s", name);
   return LUA_ERRFILE;
+}
+
+/* The mode that `load` really gets. `chunk` is NULL if a function supplies it. */
+const char *cartbench_load_mode(lua_State *L, const char *chunk, size_t length, const char *mode) {
+  Host *host = G(L)->host;
+  if (host == NULL || (chunk != NULL && chunk[0] != LUA_SIGNATURE[0])) return mode;
+  if (host->may_load(host, chunk ? chunk : "", length)) return mode;
+  return strchr(mode, 't') ? "t" : "";
 }
 
 /* ---- Fuel ---- */

@@ -62,6 +62,7 @@ int cartbench_format_float(char *buffer, size_t size, const char *format, double
 void cartbench_adopt(lua_State *L);
 int cartbench_is_console(lua_State *L);
 int cartbench_open_nothing(lua_State *L, const char *name);
+const char *cartbench_load_mode(lua_State *L, const char *chunk, size_t length, const char *mode);
 const void *cartbench_address(lua_State *L, int index);
 lua_Unsigned cartbench_entropy(lua_State *L);
 int cartbench_format(lua_State *L, char *buffer, size_t size, const char *format, ...);

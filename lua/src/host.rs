@@ -55,6 +55,7 @@ impl Host {
                 checkpoint,
                 native,
                 stalled,
+                may_load,
                 address,
                 describe,
                 step,
@@ -285,6 +286,12 @@ unsafe extern "C" fn native(link: *mut Link, state: *mut lua_State, id: c_int) -
 unsafe extern "C" fn stalled(link: *mut Link, state: *mut lua_State) {
     // SAFETY: see `host`. `state` is the running thread.
     unsafe { host(link).stop(state, HaltReason::ReadsInput) };
+}
+
+unsafe extern "C" fn may_load(link: *mut Link, bytecode: *const u8, length: usize) -> c_int {
+    // SAFETY: see `host`. The bytes are those of a string on the stack.
+    let (host, bytecode) = unsafe { (host(link), slice::from_raw_parts(bytecode, length)) };
+    host.natives.may_load(bytecode).into()
 }
 
 /// Whether to imitate it.

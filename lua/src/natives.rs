@@ -18,6 +18,11 @@ pub trait Natives {
         None
     }
 
+    /// Whether a script's `load` may take this bytecode, which is empty if a function supplies it.
+    fn may_load(&self, _bytecode: &[u8]) -> bool {
+        true
+    }
+
     /// A finalizer raised this error, which Lua ignores.
     fn finalizer_failed(&self, _message: &str) {}
 

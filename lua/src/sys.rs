@@ -18,6 +18,7 @@ pub struct Link {
     pub checkpoint: unsafe extern "C" fn(*mut Link, *mut lua_State, i64) -> i64,
     pub native: unsafe extern "C" fn(*mut Link, *mut lua_State, c_int) -> c_int,
     pub stalled: unsafe extern "C" fn(*mut Link, *mut lua_State),
+    pub may_load: unsafe extern "C" fn(*mut Link, *const u8, usize) -> c_int,
     pub address: unsafe extern "C" fn(*mut Link, *const u8) -> u32,
     pub describe: unsafe extern "C" fn(*mut Link, Proto, *const c_char, usize, c_int, c_int),
     pub step: unsafe extern "C" fn(*mut Link, *mut lua_State, *const c_void, Proto, c_int, c_int),

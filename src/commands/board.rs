@@ -190,10 +190,10 @@ fn write_firmware(card: &Path, output: Output) -> Option<String> {
         .unwrap_or_else(|_| card.to_owned())
         .with_added_extension("elf");
     let elf = cartbench_board::firmware_elf();
-    let written = match std::fs::read(&path) {
+    let written = match cartbench_support::read_at_most(&path, elf.len() as u64) {
         Ok(there) if there == elf => Ok(()),
-        Ok(_) => Err(std::io::Error::other("another file has that name")),
-        Err(_) => atomic::write(&path, &elf),
+        _ if path.exists() => Err(std::io::Error::other("another file has that name")),
+        _ => atomic::write(&path, &elf),
     };
     if let Err(error) = &written {
         let message = format!("cannot write {}: {error}", path.display());

@@ -21,6 +21,10 @@ pub struct Args {
     /// Serve one client on this port of the loopback address, and not on standard input and output; 0 takes any that is free
     #[arg(long, value_name = "PORT")]
     listen: Option<u16>,
+
+    /// Run only the cart's source, never its bytecode, whatever the launch configuration says
+    #[arg(long)]
+    untrusted: bool,
 }
 
 pub fn run(args: Args, output: Output) -> Outcome {
@@ -36,8 +40,11 @@ pub fn run(args: Args, output: Output) -> Outcome {
     };
     let mut exit = None;
     while exit.is_none()
-        && let Some(launch) = adapter.await_launch()
+        && let Some(mut launch) = adapter.await_launch()
     {
+        if args.untrusted {
+            launch["untrusted"] = true.into();
+        }
         match prepare(&launch, &adapter) {
             Err(problem) => adapter.refuse(&problem),
             Ok(run) => {

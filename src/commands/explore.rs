@@ -52,6 +52,10 @@ pub struct Args {
     #[arg(long)]
     stock: bool,
 
+    /// Try a stranger's cart: run only its source, and let its suites neither write files nor run programs
+    #[arg(long)]
+    untrusted: bool,
+
     /// How many emulators play at once [default: one for each core]
     #[arg(long, short, value_name = "N")]
     jobs: Option<NonZeroUsize>,
@@ -85,11 +89,12 @@ pub fn run(args: Args, output: Output) -> Outcome {
 }
 
 fn prepare(args: &Args, output: Output) -> Result<Exploration, Problem> {
-    let (cart, warnings) = input::load_runnable(&args.cart, None)?;
+    let (cart, warnings) = play::cart_to_test(&args.cart, args.untrusted)?;
     output.warnings(warnings);
     let subject = Subject::new(&args.cart, cart, input::watched(&args.cart).files);
     let mut settings = Settings::new(play::worker()?);
     (settings.seed, settings.stock) = (args.seed, args.stock);
+    settings.untrusted = args.untrusted;
     settings.jobs = args.jobs.map_or(settings.jobs, usize::from);
     settings.font = input::font_of(&args.cart);
     let project = match args.cart.is_dir() {

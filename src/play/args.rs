@@ -41,6 +41,10 @@ pub struct Args {
     #[arg(long)]
     pub strict: bool,
 
+    /// Try a stranger's cart: run only its source, never its bytecode, and let `load` take only text
+    #[arg(long, conflicts_with = "strict")]
+    pub untrusted: bool,
+
     /// Be the stock firmware, which prints `ld` for an integer and crashes on a float made text
     #[arg(long)]
     pub stock: bool,
@@ -127,6 +131,7 @@ impl Args {
     pub fn source(&self) -> Source {
         let mut source = Source::new(&self.cart);
         (source.offset, source.is_strict) = (self.offset, self.strict);
+        source.is_untrusted = self.untrusted;
         source
     }
 
@@ -145,6 +150,7 @@ impl Args {
         options.storage = storage;
         options.debugger.clone_from(&self.debugger);
         options.seed = self.seed.unwrap_or(options.seed);
+        options.untrusted = self.untrusted;
         options.launcher = self.launcher;
         options.reduced_printf = self.stock;
         options.console_speed = self.console_speed;

@@ -206,6 +206,7 @@ impl Terminal<'_> {
             return save(path, player.recording().to_string().as_bytes());
         };
         let mut settings = Settings::new(super::worker()?);
+        settings.untrusted = options.untrusted;
         settings.stock = options.reduced_printf;
         settings.font = cartbench_input::font_of(&source.path);
         settings.console_speed = options.console_speed;

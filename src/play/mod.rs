@@ -12,6 +12,7 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use cartbench_cart::{Cart, Finding};
 use cartbench_emulator::{Font, INSTRUCTION_LIMIT, Setup, Storage};
 use cartbench_hil::Event;
 use cartbench_input::Source;
@@ -75,6 +76,14 @@ pub fn showing_tests(run: impl FnOnce(&dyn Fn(&Event)) -> Outcome + Send) -> Out
     shown.map_err(|problem| {
         problem.with_remedy("leave out --headed; --html keeps each step's screen")
     })?
+}
+
+/// The cart that `test` and `explore` run.
+pub fn cart_to_test(path: &Path, is_untrusted: bool) -> Result<(Cart, Vec<Finding>)> {
+    match is_untrusted {
+        true => cartbench_input::load_untrusted(path, None),
+        false => cartbench_input::load_runnable(path, None),
+    }
 }
 
 /// The font of a `--font` flag.

@@ -3,8 +3,12 @@
 use std::fs::{self, File};
 use std::io::{self, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 
 use tempfile::NamedTempFile;
+
+/// Windows cannot replace a file while a watcher or a virus scanner glances at it.
+const REPLACING_PATIENCE: Duration = Duration::from_secs(if cfg!(windows) { 2 } else { 0 });
 
 /// A file being written beside its destination. Dropping it leaves the destination as it was.
 #[derive(Debug)]
@@ -37,7 +41,16 @@ impl AtomicFile {
 
     /// Puts the file in place. Readers see the old file or the new one, whenever this process dies.
     pub fn commit(self) -> io::Result<()> {
-        self.draft.persist(&self.destination)?;
+        let (mut draft, started) = (self.draft, Instant::now());
+        while let Err(refusal) = draft.persist(&self.destination) {
+            if refusal.error.kind() != io::ErrorKind::PermissionDenied
+                || started.elapsed() >= REPLACING_PATIENCE
+            {
+                return Err(refusal.error);
+            }
+            draft = refusal.file;
+            std::thread::sleep(Duration::from_millis(10));
+        }
         Ok(())
     }
 

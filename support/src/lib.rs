@@ -21,6 +21,7 @@ pub mod console;
 pub mod costs;
 mod litter;
 mod problem;
+mod read;
 mod stdin;
 pub mod text;
 pub mod tree;
@@ -31,6 +32,7 @@ pub use litter::Litter;
 #[doc(hidden)]
 pub use miette;
 pub use problem::{Kind, Problem, Result};
+pub use read::read_at_most;
 pub use stdin::take_stdin;
 
 /// The SHA-256 of `bytes`, in lower-case hex.

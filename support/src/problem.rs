@@ -71,7 +71,13 @@ impl Problem {
     /// A file that cannot be read.
     pub fn cannot_read(path: &Path, cause: &io::Error) -> Self {
         let message = format!("cannot read {}: {cause}", path.display());
-        Self::new(codes::FILE_UNREADABLE, message)
+        let problem = Self::new(codes::FILE_UNREADABLE, message);
+        match cause.kind() {
+            io::ErrorKind::FileTooLarge | io::ErrorKind::IsADirectory => {
+                problem.with_remedy("check that this is the file you mean")
+            }
+            _ => problem,
+        }
     }
 
     /// A file that cannot be written.

@@ -75,6 +75,11 @@ pub fn printable(text: &str) -> Cow<'_, str> {
 
 /// Like [`printable`], for bytes that may be broken UTF-8, and keeping newlines and tabs.
 pub fn printable_lines(bytes: &[u8]) -> String {
+    // Not `all`, whose early exit would keep the loop from being vectorised.
+    let is_plain = |all, byte: &u8| all & matches!(byte, b' '..=b'~' | b'\n' | b'\t');
+    if let (true, Ok(text)) = (bytes.iter().fold(true, is_plain), str::from_utf8(bytes)) {
+        return text.to_owned();
+    }
     let mut shown = String::with_capacity(bytes.len());
     for chunk in bytes.utf8_chunks() {
         shown.push_str(&escape(chunk.valid(), &['\n', '\t']));

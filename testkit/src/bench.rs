@@ -13,6 +13,44 @@ pub fn row(what: &str, ours: &str, peer: &str, goal: &str, met: bool) {
     );
 }
 
+/// Reports a figure that has no goal, on standard error and so outside the table.
+pub fn aside(what: &str, figure: &str) {
+    eprintln!("{what}: {figure}");
+}
+
+/// Prints the row of a time that should be at most `most` percent of a peer's.
+pub fn time_row(what: &str, ours: Duration, peer: &str, theirs: Duration, most: f64) {
+    let share = 100.0 * ours.div_duration_f64(theirs);
+    row(
+        what,
+        &format!("{} ({share:.0}%)", show(ours)),
+        &format!("{peer}: {}", show(theirs)),
+        &format!("at most {most}%"),
+        share <= most,
+    );
+}
+
+/// The same command line for the latest release, which `cargo xtask bench` builds.
+pub fn by_release(command: &Command) -> Option<Command> {
+    let Some(program) = std::env::var_os("CARTBENCH_RELEASE") else {
+        eprintln!("skipped: `cargo xtask bench` builds the release that this row needs");
+        return None;
+    };
+    let mut release = Command::new(program);
+    release.args(command.get_args());
+    Some(release)
+}
+
+/// The median times of two commands that take turns, so that the machine's moods hit both.
+pub fn time_pair(runs: usize, mut commands: [&mut Command; 2]) -> [Duration; 2] {
+    let turn = |_| commands.each_mut().map(|command| time_command(1, command));
+    let mut turns: Vec<_> = (0..runs).map(turn).collect();
+    [0, 1].map(|side| {
+        turns.sort_by_key(|times| times[side]);
+        turns[runs / 2][side]
+    })
+}
+
 /// The median time of `runs` calls.
 pub fn median(runs: usize, mut work: impl FnMut()) -> Duration {
     let timed = |_| {

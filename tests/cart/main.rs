@@ -10,6 +10,7 @@ mod checking;
 mod dialects;
 mod packing;
 mod settings;
+mod untrusted;
 
 use std::collections::BTreeMap;
 use std::fs;

@@ -1,13 +1,14 @@
 //! The manual is true: its commands run, its flags exist, its links lead somewhere, and the
 //! command reference is current.
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use cartbench_testkit::{Run, cartbench, repository};
 
 fn pages() -> Vec<(PathBuf, String)> {
-    let files = ["", "docs"]
+    let files = ["", "docs", "docs/zh-CN"]
         .into_iter()
         .flat_map(|folder| fs::read_dir(repository(folder)).unwrap());
     let markdown = files
@@ -36,7 +37,9 @@ fn every_sh_block_runs() {
         cargo() { if [ "$1" = run ]; then shift 3; cartbench "$@"; fi; }
         "#;
     let mut lines_run = 0;
-    for (path, page) in pages() {
+    // A translation has the same blocks as its original.
+    let is_original = |(path, _): &(PathBuf, _)| !path.to_string_lossy().contains("zh-CN");
+    for (path, page) in pages().into_iter().filter(is_original) {
         let script = blocks(&page, "sh");
         let scratch = tempfile::tempdir().unwrap();
         Command::new("cp")
@@ -127,6 +130,30 @@ fn every_link_leads_to_a_file_and_a_heading() {
                 );
             }
         }
+    }
+}
+
+#[test]
+fn each_translation_has_the_code_and_the_outline_of_its_original() {
+    let parts = |page: &str| {
+        let text = fs::read_to_string(repository(page)).unwrap();
+        let fenced = Vec::from_iter(text.split("```").skip(1).step_by(2).map(str::to_owned));
+        let prose: String = text.split("```").step_by(2).collect();
+        let inline = prose.split('`').skip(1).step_by(2).map(str::to_owned);
+        let starts = prose.lines().filter_map(|line| line.split(' ').next());
+        let outline = starts.filter(|start| ["#", "##", "###", "|", "-"].contains(start));
+        let outline = Vec::from_iter(outline.map(str::to_owned));
+        (fenced, BTreeSet::from_iter(inline), outline)
+    };
+    let pages = ["getting-started", "lua-api", "testing"]
+        .map(|name| [format!("docs/{name}.md"), format!("docs/zh-CN/{name}.md")]);
+    let readmes = ["README.md", "README.zh-CN.md"].map(str::to_owned);
+    for [original, translation] in pages.iter().chain([&readmes]) {
+        let (english, chinese) = (parts(original), parts(translation));
+        assert_eq!(english.0, chinese.0, "{translation}");
+        let unshared = Vec::from_iter(english.1.symmetric_difference(&chinese.1));
+        assert!(unshared.is_empty(), "{translation}: {unshared:?}");
+        assert_eq!(english.2, chinese.2, "{translation}");
     }
 }
 

@@ -1,5 +1,7 @@
 //! `cartbench run`, without a window.
 
+#[cfg(target_os = "linux")]
+mod bounds;
 mod flags;
 mod fonts;
 mod mistakes;

@@ -60,7 +60,7 @@ fn a_project_names_its_font_once() {
     for command in ["test", "run . --headless --for 50ms"] {
         project.command(command).run().exits(2).says("mine.ttf");
     }
-    project.write("字体/mine.ttf", cartbench_emulator::BUILT_IN_FONT);
+    project.write("字体/mine.ttf", cartbench_emulator::built_in_font());
     project.test("-u").exits(0).says("one.font.png");
 }
 

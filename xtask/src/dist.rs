@@ -1,12 +1,15 @@
 //! The release archive for this machine's system.
 
 use std::env::consts::EXE_SUFFIX;
-use std::path::Path;
+use std::fs::File;
+use std::io::{self, Cursor};
+use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use xshell::{Shell, cmd};
+use zip::ZipArchive;
 
-use crate::notices;
+use crate::wheel;
 
 const COMPLETIONS: [(&str, &str); 5] = [
     ("bash", "cartbench.bash"),
@@ -28,42 +31,46 @@ const COPIED: [&str; 6] = [
 pub struct Args {
     /// Pack an unoptimised binary, to try the packaging quickly
     #[arg(long)]
-    debug: bool,
+    pub debug: bool,
+}
+
+/// Where everything that is released lands.
+pub fn folder(shell: &Shell) -> Result<PathBuf> {
+    Ok(shell.create_dir("target/dist")?)
 }
 
 pub fn run(shell: &Shell, args: Args) -> Result<()> {
-    let (profile, profile_folder) = if args.debug {
-        ("dev", "debug")
-    } else {
-        ("release", "release")
-    };
-    cmd!(shell, "cargo build --locked --profile {profile}").run()?;
-    let host = cmd!(shell, "rustc --print host-tuple").read()?;
-    let metadata: serde_json::Value =
-        serde_json::from_str(&cmd!(shell, "cargo metadata --locked --format-version 1").read()?)?;
-    let target = Path::new(
-        metadata["target_directory"]
-            .as_str()
-            .context("cargo names no target folder")?,
+    let name = format!(
+        "cartbench-{}-{}",
+        env!("CARGO_PKG_VERSION"),
+        cmd!(shell, "rustc --print host-tuple").read()?
     );
-    let binary = target.join(format!("{profile_folder}/cartbench{EXE_SUFFIX}"));
-
-    let name = format!("cartbench-{}-{host}", env!("CARGO_PKG_VERSION"));
-    let dist = target.join("dist");
-    shell.remove_path(&dist)?;
+    let dist = folder(shell)?;
+    // The wheel's own program, which on Linux asks for an old glibc.
+    let wheel = shell.read_binary_file(wheel::build(shell, args.debug)?)?;
+    shell.remove_path(dist.join(&name))?;
     let folder = shell.create_dir(dist.join(&name))?;
-    shell.copy_file(&binary, &folder)?;
-    for file in cmd!(shell, "git ls-files {COPIED...}").read()?.lines() {
+    let binary = folder.join(format!("cartbench{EXE_SUFFIX}"));
+    let mut wheel = ZipArchive::new(Cursor::new(wheel))?;
+    let inside = format!(
+        "cartbench-{}.data/scripts/cartbench{EXE_SUFFIX}",
+        env!("CARGO_PKG_VERSION")
+    );
+    io::copy(&mut wheel.by_name(&inside)?, &mut File::create(&binary)?)?;
+    if cfg!(unix) {
+        cmd!(shell, "chmod +x {binary}").quiet().run()?;
+    }
+    for file in cmd!(shell, "git -c core.quotepath=off ls-files {COPIED...}")
+        .read()?
+        .lines()
+    {
         shell.write_file(folder.join(file), shell.read_binary_file(file)?)?;
     }
     shell.copy_file(
         "packaging/70-cartbench.rules",
         shell.create_dir(folder.join("udev"))?,
     )?;
-    shell.write_file(
-        folder.join("THIRD-PARTY-NOTICES.txt"),
-        notices::collect(shell, &metadata)?,
-    )?;
+    shell.copy_file(wheel::NOTICES, &folder)?;
     for (kind, file) in COMPLETIONS {
         shell.write_file(
             folder.join("completions").join(file),

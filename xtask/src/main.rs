@@ -3,9 +3,13 @@
 mod codes;
 mod dist;
 mod notices;
+mod ports;
+mod python;
 mod released;
 mod stub;
+mod toolchain;
 mod vscode;
+mod wheel;
 
 use anyhow::Result;
 use clap::Parser;
@@ -20,6 +24,8 @@ enum Chore {
     Dist(dist::Args),
     /// Regenerate docs/commands.md and docs/diagnostics.md
     Docs,
+    /// Build for Windows, ARM Linux and macOS, and test under Wine and QEMU
+    Ports(ports::Args),
     /// Keep a release's files, flags, error codes and JSON keys in tests/released/
     RecordRelease(released::record::Args),
     /// Check that no library crate breaks a program that was written for the latest release
@@ -28,6 +34,8 @@ enum Chore {
     Stub(stub::Args),
     /// Package the VS Code extension, in target/dist/
     Vscode,
+    /// Build the Python wheel for this system, in target/dist/
+    Wheel(dist::Args),
 }
 
 fn main() -> Result<()> {
@@ -35,10 +43,12 @@ fn main() -> Result<()> {
         Chore::Bench => run_benchmarks(&shell()?),
         Chore::Dist(args) => dist::run(&shell()?, args),
         Chore::Docs => write_docs(&shell()?),
+        Chore::Ports(args) => ports::run(&shell()?, args),
         Chore::RecordRelease(args) => released::record::run(&shell()?, args),
         Chore::Semver(args) => released::semver::run(&shell()?, args),
         Chore::Stub(args) => stub::run(args),
         Chore::Vscode => vscode::run(&shell()?),
+        Chore::Wheel(args) => wheel::build(&shell()?, args.debug).map(drop),
     }
 }
 

@@ -42,7 +42,9 @@ Montserrat, in LVGL's built-in fonts: OFL-1.1. Copyright 2011 The Montserrat Pro
 Font Awesome 5 Free, in LVGL's built-in fonts: OFL-1.1. Copyright Fonticons, Inc.
 ";
 
-pub fn collect(shell: &Shell, metadata: &Value) -> Result<String> {
+pub fn collect(shell: &Shell) -> Result<String> {
+    let metadata: Value =
+        serde_json::from_str(&cmd!(shell, "cargo metadata --locked --format-version 1").read()?)?;
     let tree = cmd!(
         shell,
         "cargo tree --locked --edges normal,no-proc-macro --prefix none --format"

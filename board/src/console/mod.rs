@@ -44,6 +44,7 @@ pub fn run(chip: &Chip, card: &mut Card) {
     options.launcher = true;
     // A probe may read the frame buffer at any time.
     options.drawing = Drawing::EveryFrame;
+    options.untrusted = chip.options.untrusted;
     options.console_speed = chip.options.console_speed;
     options.storage = chip.options.storage.clone();
     options.font = chip.options.font.clone();

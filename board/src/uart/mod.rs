@@ -44,6 +44,15 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// A pty, where the system has ones that work. Windows, QEMU and some containers do not.
+pub fn usual() -> Uart {
+    #[cfg(unix)]
+    if pty::Pty::open(None).is_ok() {
+        return Uart::Pty;
+    }
+    Uart::Tcp
+}
+
 pub struct Adapter(Box<dyn Endpoint>);
 
 impl Adapter {

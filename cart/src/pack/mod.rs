@@ -201,17 +201,13 @@ fn settings_file(path: &Path) -> PathBuf {
 }
 
 fn read_at_most(path: &Path, limit: usize) -> Result<Vec<u8>, BuildError> {
-    let mut bytes = Vec::new();
-    let mut read = || {
-        if !fs::metadata(path)?.is_file() {
-            return Err(io::Error::other("it is not a regular file"));
-        }
-        File::open(path)?
-            .take(limit as u64 + 1)
-            .read_to_end(&mut bytes)
+    // Opening a named pipe would wait for a writer.
+    let read = match fs::metadata(path).is_ok_and(|found| !found.is_file()) {
+        true => Err(io::Error::other("it is not a regular file")),
+        false => cartbench_support::read_at_most(path, limit as u64),
     };
-    if read().map_err(BuildError::unreadable(path))? > limit {
-        return Err(BuildError::too_large(path.display(), limit as u64));
-    }
-    Ok(bytes)
+    read.map_err(|error| match error.kind() {
+        io::ErrorKind::FileTooLarge => BuildError::too_large(path.display(), limit as u64),
+        _ => BuildError::unreadable(path)(error),
+    })
 }

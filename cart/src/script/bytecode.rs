@@ -194,6 +194,16 @@ impl<'a> Function<'a> {
                 .all(|(own, other)| own.resembles(other))
     }
 
+    /// Whether it does just what `other` does, whatever their names and line numbers.
+    pub fn has_code_of(&self, other: &Function) -> bool {
+        let shape = |it: &Function| (it.parameter_count, it.head.last().copied(), it.stack_size);
+        shape(self) == shape(other)
+            && (self.code, self.constant_bytes) == (other.code, other.constant_bytes)
+            && self.upvalues == other.upvalues
+            && self.children.len() == other.children.len()
+            && (self.children.iter().zip(&other.children)).all(|(own, it)| own.has_code_of(it))
+    }
+
     pub fn instruction(&self, at: usize) -> Option<u32> {
         u32_at(self.code.get(at)?, 0)
     }

@@ -21,7 +21,7 @@ pub(crate) use mistakes::mistakes;
 pub use mistakes::unused_callbacks;
 pub use names::{advice_on, built_in_names};
 pub(crate) use numbers::make_safe;
-pub use numbers::{has_safe_numbers, number_note, number_note_at};
+pub use numbers::{has_safe_numbers, is_part_of_safe_numbers, number_note, number_note_at};
 pub use older::{OldName, older_api};
 
 use crate::limits::MAX_SCRIPT_BYTES;

@@ -8,7 +8,8 @@
 #include "shim.h"
 
 enum { DRAW_NOTHING, DRAW_AREAS, DRAW_WHOLE };
-enum { MAX_EVENTS = 16, PATIENCE_SECONDS = 2, CHECKS_PER_LOOK = 64, MAX_RELAYOUTS = 50000, MAX_GLYPHS = 50000000 };
+enum { MAX_EVENTS = 16, PATIENCE_SECONDS = 2, CHECKS_PER_LOOK = 64, MAX_RELAYOUTS = 50000 };
+enum { MAX_GLYPHS = 50000000, GLYPHS_A_TICK = 1000000 };
 
 /* The same as `Tick` in src/sys.rs. */
 typedef struct {
@@ -46,7 +47,8 @@ void cartbench_check_patience(void) {
   if (++checks % CHECKS_PER_LOOK == 0 && cartbench_thread_seconds() - paint_start > PATIENCE_SECONDS) cartbench_crash();
 }
 
-/* Wrapping measures the rest of a word again for each line. This many take the console a minute. */
+/* Wrapping measures the rest of a word again for each line. This many take the console a minute.
+   What exceeds a tick's share is carried over, or a word that grows slowly would never get there. */
 void cartbench_count_glyph(void) {
   if (escape && ++glyphs > MAX_GLYPHS) cartbench_crash();
 }
@@ -188,7 +190,7 @@ static void paint_whole(void) { paint_aside(true); }
 static bool survive(void (*body)(void)) {
   jmp_buf here;
   escape = &here;
-  glyphs = 0;
+  glyphs -= LV_MIN(glyphs, (unsigned)GLYPHS_A_TICK);
   if (setjmp(here) != 0) {
     escape = NULL;
     return cartbench_painting = false;
@@ -208,7 +210,7 @@ void cartbench_open(void *pixels, int32_t width, int32_t height, size_t heap_siz
   cartbench_drawing = (cartbench_drawing_t){0};
   cartbench_set_prices(NULL);
   stale = true;
-  relayouts = 0;
+  relayouts = glyphs = 0;
   lv_init();
   lv_tick_set_cb(now);
   display = lv_display_create(width, height);

@@ -244,6 +244,10 @@ impl App {
 }
 
 impl Natives for App {
+    fn may_load(&self, bytecode: &[u8]) -> bool {
+        !self.device.is_untrusted || cartbench_cart::is_part_of_safe_numbers(bytecode)
+    }
+
     fn call(&self, id: usize, call: &Call) -> Result<usize, Raised> {
         let (name, function) = FUNCTIONS[id];
         self.device

@@ -1,10 +1,10 @@
 //! The font installed in the console's flash.
 
+mod built_in;
 mod outline;
 mod qfnt;
 
-use std::fs::File;
-use std::io::{self, Read};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::Arc;
@@ -13,11 +13,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use cartbench_lvgl::{Face, FontSize, Glyph};
 use cartbench_support::{Problem, codes};
 
+pub use self::built_in::built_in_font;
+
 /// The largest font file that is read.
 pub const MAX_FONT_FILE: u64 = 256 << 20;
-
-/// The file of [`Font::built_in`]: Droid Sans Fallback, by Google, under the Apache License 2.0.
-pub static BUILT_IN_FONT: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/built-in.ttf"));
 
 /// Why a font cannot be used.
 #[derive(Debug, thiserror::Error)]
@@ -42,6 +41,11 @@ pub enum FontError {
 impl From<&FontError> for Problem {
     fn from(error: &FontError) -> Self {
         let code = match error {
+            FontError::Unreadable { source, .. }
+                if source.kind() == io::ErrorKind::FileTooLarge =>
+            {
+                return Self::of(codes::FONT_UNREADABLE, error).with_remedy("name a font file");
+            }
             FontError::Unreadable { .. } => codes::FONT_UNREADABLE,
             FontError::Rejected(..) => codes::FONT_PACK_REJECTED,
             FontError::Unknown(..) => codes::FONT_UNKNOWN,
@@ -65,16 +69,15 @@ pub struct Font {
 enum Source {
     Pack(Vec<u8>, [qfnt::Strike; 2]),
     Outlines(ab_glyph::FontVec),
-    BuiltIn(ab_glyph::FontRef<'static>),
+    BuiltIn,
 }
 
 impl Font {
     /// A [fallback](Self::as_fallback) for Chinese that is the same on every computer. Its
     /// characters are 20 pixels apart, like those of the console's own font.
     pub fn built_in() -> Self {
-        let font = ab_glyph::FontRef::try_from_slice(BUILT_IN_FONT).expect("a test reads it");
         Self {
-            source: Arc::new(Source::BuiltIn(font)),
+            source: Arc::new(Source::BuiltIn),
             is_fallback: true,
             was_needed: Arc::default(),
         }
@@ -87,10 +90,8 @@ impl Font {
 
     /// Reads one face of a font collection, from 0.
     pub fn open_face(path: &Path, index: u32) -> Result<Self, FontError> {
-        let mut bytes = Vec::new();
-        let read =
-            File::open(path).and_then(|file| file.take(MAX_FONT_FILE).read_to_end(&mut bytes));
-        read.map_err(|source| FontError::Unreadable {
+        let read = cartbench_support::read_at_most(path, MAX_FONT_FILE);
+        let bytes = read.map_err(|source| FontError::Unreadable {
             path: path.to_owned(),
             source,
         })?;
@@ -161,7 +162,8 @@ impl Face for Installed {
                 strikes[size as usize].base_line,
             ),
             Source::Outlines(font) => outline::metrics(font, pixels(size)),
-            Source::BuiltIn(font) => outline::metrics(font, pixels(size)),
+            // A fallback's are never used, and asking would unpack it.
+            Source::BuiltIn => (0, 0),
         }
     }
 
@@ -172,7 +174,8 @@ impl Face for Installed {
         match &*self.0.source {
             Source::Pack(pack, strikes) => strikes[size as usize].glyph(pack, code_point),
             Source::Outlines(font) => outline::glyph(font, pixels(size), code_point),
-            Source::BuiltIn(font) => outline::glyph(font, pixels(size), code_point),
+            Source::BuiltIn if code_point <= 0x7F => None,
+            Source::BuiltIn => outline::glyph(&*built_in::OUTLINES, pixels(size), code_point),
         }
     }
 

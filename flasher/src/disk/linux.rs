@@ -129,7 +129,7 @@ fn mounted_among(mountinfo: &str, devices: &[String]) -> Option<String> {
         devices
             .iter()
             .any(|device| device == number)
-            .then(|| at.replace("\\040", " "))
+            .then(|| super::mounts::unescape(at))
     })
 }
 

@@ -74,20 +74,23 @@ fn mount(device: &str, at: &str, file_system: &str) -> Mount {
     }
 }
 
+/// A path as Linux's tables of mounts write it.
+pub(super) fn unescape(path: &str) -> String {
+    let escapes = [
+        ("\\040", " "),
+        ("\\011", "\t"),
+        ("\\012", "\n"),
+        ("\\134", "\\"),
+    ];
+    let undo = |path: String, (code, plain): (&str, &str)| path.replace(code, plain);
+    escapes.into_iter().fold(path.to_owned(), undo)
+}
+
 fn from_proc(text: &str) -> Vec<Mount> {
     let describe = |line: &str| {
         let mut fields = line.split(' ');
         let (device, at) = (fields.next()?, fields.next()?);
-        let escapes = [
-            ("\\040", " "),
-            ("\\011", "\t"),
-            ("\\012", "\n"),
-            ("\\134", "\\"),
-        ];
-        let at = escapes
-            .iter()
-            .fold(at.to_owned(), |at, (code, plain)| at.replace(code, plain));
-        Some(mount(device, &at, fields.next()?))
+        Some(mount(device, &unescape(at), fields.next()?))
     };
     text.lines().filter_map(describe).collect()
 }

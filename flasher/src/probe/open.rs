@@ -1,7 +1,7 @@
 //! Finding a probe, and attaching through it.
 
 use cartbench_support::text::printable;
-use probe_rs::config::Registry;
+use probe_rs::config::{Chip, ChipFamily, CoreType, Registry, TargetDescriptionSource};
 use probe_rs::probe::list::{Accessibility, Lister, ProbeListItem};
 use probe_rs::probe::{DebugProbeError, DebugProbeSelector, ProbeCreationError, WireProtocol};
 use probe_rs::{Permissions, Session};
@@ -65,8 +65,28 @@ pub fn choose(selector: Option<&str>) -> Result<Chosen, ProbeError> {
     Ok(Chosen {
         name: name(&item),
         item,
-        registry: Registry::from_builtin_families(),
+        registry: registry(),
     })
+}
+
+/// The one chip that we meet; probe-rs's list of all of them is megabytes. The name chooses the
+/// H7's debug sequence. Only writing the chip's own flash would need its memory map.
+fn registry() -> Registry {
+    let mut registry = Registry::new();
+    let family = ChipFamily {
+        name: "STM32H7".to_owned(),
+        manufacturer: None,
+        generated_from_pack: false,
+        pack_file_release: None,
+        chip_detection: Vec::new(),
+        variants: vec![Chip::generic_arm(CHIP, CoreType::Armv7em)],
+        flash_algorithms: Vec::new(),
+        source: TargetDescriptionSource::Generic,
+    };
+    registry
+        .add_target_family(family)
+        .expect("the description is valid");
+    registry
 }
 
 impl Chosen {
@@ -102,5 +122,16 @@ impl Chosen {
             probe: name(),
             cause: root_cause(&error),
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn our_chip_gets_the_h7s_debug_sequence() {
+        let target = registry().get_target_by_name(CHIP).unwrap();
+        assert!(format!("{:?}", target.debug_sequence).contains("Stm32h7"));
     }
 }

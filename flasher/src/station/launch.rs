@@ -47,8 +47,8 @@ impl LaunchVariables {
                 format!("{}: {cause}", firmware.display()),
             )
         };
-        let bytes =
-            std::fs::read(firmware).map_err(|error| Problem::cannot_read(firmware, &error))?;
+        let bytes = cartbench_support::read_at_most(firmware, 256 << 20)
+            .map_err(|error| Problem::cannot_read(firmware, &error))?;
         let tables =
             ElfBytes::<LittleEndian>::minimal_parse(&bytes).and_then(|elf| elf.symbol_table());
         let tables =

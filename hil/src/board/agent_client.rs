@@ -249,7 +249,7 @@ impl<'rig, 'run> AgentClient<'rig, 'run> {
             Printed::Agent(report) => self.take_report(report)?,
             Printed::Cart if self.phase != Phase::Launcher => {
                 self.has_crashed |= line.starts_with(b"[CRASH]");
-                self.listener.print(line);
+                self.listener.print(line.to_vec());
             }
             _ => {}
         }

@@ -64,6 +64,7 @@ impl Exploration {
             .map_err(|error| Problem::cannot_write(&test, &error))?;
 
         let mut settings = Settings::new(self.settings.worker.clone());
+        settings.untrusted = self.settings.untrusted;
         settings.font.clone_from(&self.settings.font);
         let suite = Suite::new(test.clone(), Arc::clone(&self.subject));
         let report = Plan::new(vec![suite], settings, cancel)?.run(Vec::new(), cancel, |_| {})?;

@@ -21,7 +21,7 @@ use self::corpus::Corpus;
 use self::crew::Crew;
 pub use self::finding::Finding;
 use crate::error::Error;
-use crate::messages::{FromWorker, TestJob, ToWorker};
+use crate::messages::{FromWorker, Reach, TestJob, ToWorker};
 use crate::report::{Coverage, line_ranges};
 use crate::settings::Settings;
 use crate::suites::{Subject, portable};
@@ -132,7 +132,7 @@ impl Exploration {
         let job = TestJob {
             suite: self.out.join("found.test.lua"),
             cart: cart.path().to_owned(),
-            scripts: self.subject.scripts(),
+            reach: Reach::of(&self.subject, &self.settings),
             font: self.settings.font.clone(),
             stock: self.settings.stock,
             step_timeout_ms: self

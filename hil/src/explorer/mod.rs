@@ -43,12 +43,13 @@ impl Explorer {
             .iter()
             .try_for_each(|font| setup.use_font(font, false))?;
         setup.has_built_in_font = true;
+        setup.options.untrusted = job.reach.untrusted;
         setup.options.reduced_printf = job.stock;
         setup.options.instruction_limit = INSTRUCTION_LIMIT;
         setup.options.trace = true;
         let mut loaded = Vec::new();
         for suite in suites {
-            let script = Script::load(suite, &job.scripts, None);
+            let script = Script::load(suite, &job.reach, None);
             let script = script.map_err(|cause| Problem::new(codes::TEST_SUITE_INVALID, cause))?;
             if script.invariant_count() > 0 {
                 loaded.push((crate::suites::relative(suite, &job.suite), script));

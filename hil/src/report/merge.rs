@@ -1,9 +1,11 @@
 //! Joining the reports of a run's shards.
 
+use std::cell::Cell;
 use std::fmt::Display;
 use std::fs::File;
-use std::io::{BufRead, BufReader, Read};
+use std::io::{self, BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 use std::time::Duration;
 
 use base64::Engine;
@@ -15,6 +17,22 @@ use crate::error::{Error, Result};
 use crate::settings::Shard;
 
 type Records = Box<dyn Iterator<Item = Result<Record<'static>>>>;
+
+/// The most that is held in memory at once.
+const LARGEST_RECORD: u64 = 128 << 20;
+
+/// A reader that fails once it has used up the shared count of bytes.
+struct Rationed(Box<dyn Read>, Rc<Cell<u64>>);
+
+impl Read for Rationed {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let length = self.0.read(buffer)?;
+        let left = self.1.get().checked_sub(length as u64);
+        let too_long = || io::Error::other("a record is larger than 128 MiB");
+        self.1.set(left.ok_or_else(too_long)?);
+        Ok(length)
+    }
+}
 
 fn refuse(path: &Path, cause: impl Display) -> Error {
     Problem::new(codes::TEST_MERGE, format!("{}: {cause}", path.display())).into()
@@ -91,14 +109,24 @@ fn open(path: &Path) -> Result<(Heading, Records)> {
         Box::new(file)
     } else {
         // Windows PowerShell's `>` writes UTF-16.
+        let length = file.get_ref().metadata().map_err(unreadable)?.len();
         let mut bytes = Vec::new();
-        file.read_to_end(&mut bytes).map_err(unreadable)?;
+        if length <= LARGEST_RECORD {
+            let mut bounded = file.take(LARGEST_RECORD);
+            bounded.read_to_end(&mut bytes).map_err(unreadable)?;
+        }
+        if length.max(bytes.len() as u64) >= LARGEST_RECORD {
+            let cause = "it is larger than 128 MiB, and does not begin as a test report does";
+            return Err(refuse(path, cause));
+        }
         let decoded = text::decode(&bytes).map_err(|_| refuse(path, "it is not a test report"))?;
-        Box::new(std::io::Cursor::new(decoded.into_owned()))
+        Box::new(io::Cursor::new(decoded.into_owned()))
     };
-    let name = path.to_owned();
+    let (name, room) = (path.to_owned(), Rc::new(Cell::new(LARGEST_RECORD)));
+    let input = BufReader::new(Rationed(input, Rc::clone(&room)));
     let records = serde_json::Deserializer::from_reader(input).into_iter();
     let mut records = records.map(move |record| {
+        room.set(LARGEST_RECORD);
         record.map_err(|error| refuse(&name, format!("it is cut short or damaged: {error}")))
     });
     match records.next() {

@@ -11,13 +11,10 @@ use super::POLL;
 use super::process::{Heard, WorkerProcess};
 use crate::board::{AgentClient, BoardDriver};
 use crate::event::{Event, Moment};
-use crate::messages::{Ending, FromWorker, TestJob, ToWorker};
+use crate::messages::{Ending, FromWorker, KEPT, TestJob, ToWorker};
 use crate::report::{Attempt, Coverage, Outcome, Step};
 use crate::screen::Screen;
 use crate::script::read_source;
-
-/// How many of an attempt's last steps, log lines and lines of output a report keeps.
-const KEPT: usize = 1000;
 
 /// What an attempt has shown of its cart.
 pub struct Findings {

@@ -6,7 +6,7 @@ use super::{Run, attempt};
 use crate::board::{AgentClient, Board, Rig};
 use crate::error::{Error, ErrorKind};
 use crate::event::Event;
-use crate::messages::TestJob;
+use crate::messages::{Reach, TestJob};
 use crate::report::{Attempt, Outcome};
 
 /// The last board is given up only after this many faults in a row, as no other can take over.
@@ -138,7 +138,7 @@ impl<'a> Lane<'a> {
             test: test.declared.name.clone(),
             cart: self.run.cart_file(&suite.subject),
             on_board: self.rig.is_some(),
-            scripts: suite.subject.scripts(),
+            reach: Reach::of(&suite.subject, settings),
             seed: test
                 .declared
                 .seed

@@ -9,7 +9,7 @@ use serde::Serialize;
 use super::POLL;
 use super::process::{Heard, WorkerProcess};
 use crate::error::Result;
-use crate::messages::{Declared, FromWorker, ToWorker};
+use crate::messages::{Declared, FromWorker, Reach, ToWorker};
 use crate::session::obsolete_folders;
 use crate::settings::Settings;
 use crate::suites::Suite;
@@ -56,12 +56,7 @@ impl Plan {
         let mut worker = WorkerProcess::start(&settings.worker)?;
         let (mut tests, mut declared_count, mut warnings) = (Vec::new(), 0, Vec::new());
         for (index, suite) in suites.iter().enumerate() {
-            let mut declared = list(
-                &mut worker,
-                suite,
-                settings.timeout(false).max(SHORTEST_LOAD_TIME),
-                cancel,
-            )?;
+            let mut declared = list(&mut worker, suite, &settings, cancel)?;
             warnings.extend(obsolete_folders(
                 &suite.path,
                 declared.iter().map(|test| &*test.name),
@@ -141,10 +136,12 @@ impl Plan {
 fn list(
     worker: &mut WorkerProcess,
     suite: &Suite,
-    timeout: Duration,
+    settings: &Settings,
     cancel: &Cancel,
 ) -> Result<Vec<Declared>> {
-    worker.send(&ToWorker::List(suite.path.clone(), suite.subject.scripts()));
+    let reach = Reach::of(&suite.subject, settings);
+    worker.send(&ToWorker::List(suite.path.clone(), reach));
+    let timeout = settings.timeout(false).max(SHORTEST_LOAD_TIME);
     let started = Instant::now();
     let cause = loop {
         cancel.check()?;

@@ -8,17 +8,16 @@ mod methods;
 mod modules;
 
 use std::cell::RefCell;
-use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::rc::Rc;
 
 use cartbench_lua::mlua::{self, Function, Lua, MultiValue, Table, Value};
-use cartbench_support::text;
+use cartbench_support::{read_at_most, text};
 
 use self::arguments::{Arguments, mistake};
 use self::declarations::Declarations;
 use self::methods::{Call, METHODS, Unwind};
-use crate::messages::{Declared, Ending};
+use crate::messages::{Declared, Ending, Reach};
 use crate::report::Failure;
 use crate::session::{Session, StepFailure};
 
@@ -26,6 +25,7 @@ use crate::session::{Session, StepFailure};
 pub const LUA_DEFINITIONS: &str = include_str!("../../lua/definitions.lua");
 /// What a suite's own Lua may allocate, so that a runaway test fails alone.
 const MEMORY_LIMIT: usize = 1 << 30;
+const LARGEST_SUITE: u64 = 64 << 20;
 
 pub(crate) struct Script {
     lua: Lua,
@@ -46,16 +46,15 @@ enum Returns {
 
 impl Script {
     /// The tests that a suite declares. An error names the file and, if it can, the line.
-    pub fn list(path: &Path, scripts: &[PathBuf]) -> Result<Vec<Declared>, String> {
-        Ok(Self::load(path, scripts, None)?.declarations.take().listed)
+    pub fn list(path: &Path, reach: &Reach) -> Result<Vec<Declared>, String> {
+        Ok(Self::load(path, reach, None)?.declarations.take().listed)
     }
 
     /// Runs the file's top level, and holds the test named `first` and some after it ready.
-    pub fn load(path: &Path, scripts: &[PathBuf], first: Option<&str>) -> Result<Self, String> {
+    pub fn load(path: &Path, reach: &Reach, first: Option<&str>) -> Result<Self, String> {
         let shown = path.display();
         let source = read_source(path).map_err(|cause| format!("{shown}: {cause}"))?;
-        let script =
-            Self::new(path, scripts, first).map_err(|error| format!("{shown}: {error}"))?;
+        let script = Self::new(path, reach, first).map_err(|error| format!("{shown}: {error}"))?;
         let bytecode = cartbench_lua::compile(source.as_bytes(), &script.chunk)
             .map_err(|error| error.to_string())?;
         let top_level = script
@@ -74,7 +73,7 @@ impl Script {
         Ok(script)
     }
 
-    fn new(path: &Path, scripts: &[PathBuf], first: Option<&str>) -> mlua::Result<Self> {
+    fn new(path: &Path, reach: &Reach, first: Option<&str>) -> mlua::Result<Self> {
         let lua = Lua::new();
         lua.set_memory_limit(MEMORY_LIMIT)?;
         let chunk: Rc<str> = format!("@{}", path.display()).into();
@@ -117,7 +116,11 @@ impl Script {
         // Standard input carries the runner's messages, and unbuffered output keeps its order.
         lua.load("io.stdout:setvbuf('no'); io.stdin = io.tmpfile(); io.input(io.stdin)")
             .exec()?;
-        modules::install(&lua, path, scripts)?;
+        modules::install(&lua, path, &reach.scripts)?;
+        if reach.untrusted {
+            let confine = lua.load(include_str!("../../lua/confine.lua"));
+            confine.set_name("=untrusted").exec()?;
+        }
         Ok(Self {
             declarations: Declarations::install(&lua, &chunk, first)?,
             class: lua.create_table_from([("__index", methods)])?,
@@ -240,7 +243,7 @@ impl Script {
 }
 
 pub(crate) fn read_source(path: &Path) -> Result<String, String> {
-    let bytes = fs::read(path).map_err(|error| error.to_string())?;
+    let bytes = read_at_most(path, LARGEST_SUITE).map_err(|error| error.to_string())?;
     match text::decode(&bytes) {
         Ok(source) => Ok(source.into_owned()),
         Err(error) => Err(format!("{error}; save the file as UTF-8")),
@@ -305,7 +308,7 @@ mod tests {
                 .map(|pair| pair.unwrap().0)
                 .collect()
         };
-        let script = Script::new(Path::new("a.test.lua"), &[], None).unwrap();
+        let script = Script::new(Path::new("a.test.lua"), &Reach::default(), None).unwrap();
         let defining = Lua::new();
         let t: Table = defining
             .load(format!("{LUA_DEFINITIONS}\nreturn t"))

@@ -4,7 +4,7 @@ use cartbench_support::codes::Code;
 use cartbench_support::units::format_size;
 
 use super::{Session, StepFailure, StepResult};
-use crate::driver::{Line, Memory, Saved};
+use crate::driver::{Memory, Saved};
 use crate::scene::{Scene, Selector};
 
 #[derive(Debug)]
@@ -57,9 +57,7 @@ fn none_is_visible(scene: &Scene, found: impl IntoIterator<Item = usize>) -> Res
     }
 }
 
-fn says(line: &Line, text: &str, level: Option<&str>) -> bool {
-    line.message.contains(text) && level.is_none_or(|level| level == line.level)
-}
+const FORGOTTEN: &str = "the cart wrote more than the 32 MiB that a test keeps";
 
 impl Session {
     pub fn expect_text(&mut self, text: &str, exact: bool, timeout_ms: Option<u32>) -> StepResult {
@@ -130,23 +128,22 @@ impl Session {
         timeout_ms: Option<u32>,
     ) -> StepResult<String> {
         let used = self.log_cursors.get(text).copied();
-        let instead = match used {
-            Some(_) => "no further line holds it",
-            None => "no line holds it",
-        };
         let mut next = used.unwrap_or(0);
+        let mut instead = match used {
+            Some(_) => "no further line holds it".to_owned(),
+            None => "no line holds it".to_owned(),
+        };
+        if self.lines.has_forgotten(next, level) {
+            instead = format!("no recent line holds it, and {FORGOTTEN}");
+        }
         let message = self.wait_for(
             &format!("a log line with {text:?}"),
             timeout_ms,
             |session| {
-                next = next.max(session.lines_dropped);
-                for line in session.lines.range(next - session.lines_dropped..) {
-                    next += 1;
-                    if says(line, text, level) {
-                        return Ok(Ok(line.message.clone()));
-                    }
-                }
-                Ok(Err(instead.to_owned()))
+                let found = session.lines.find(next, text, level);
+                next = found.map_or(session.lines.count(), |line| line.number + 1);
+                let message = found.map(|line| line.message().into_owned());
+                Ok(message.ok_or_else(|| instead.clone()))
             },
         )?;
         self.log_cursors.insert(text.to_owned(), next);
@@ -159,13 +156,18 @@ impl Session {
             self.driver.borrow_mut().settle()?;
         }
         self.hear();
-        match self.lines.iter().find(|line| says(line, text, level)) {
-            Some(line) => Err(StepFailure::failed(
-                format!("no log line with {text:?}"),
-                format!("the log has {:?}", line.message),
-            )),
-            None => Ok(()),
-        }
+        let found = match self.lines.find(0, text, level) {
+            Some(line) => {
+                let start: String = line.message().chars().take(1000).collect();
+                format!("the log has {start:?}")
+            }
+            None if self.lines.has_forgotten(0, level) => {
+                format!("there is no telling, as {FORGOTTEN}; print less, or give a level")
+            }
+            None => return Ok(()),
+        };
+        let expected = format!("no log line with {text:?}");
+        Err(StepFailure::failed(expected, found))
     }
 
     pub fn expect_no_warning(&mut self, code: Option<Code>) -> StepResult {

@@ -7,7 +7,7 @@ mod snapshot_files;
 mod speed;
 
 use std::cell::RefCell;
-use std::collections::{HashMap, HashSet, VecDeque};
+use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 use std::rc::Rc;
 
@@ -19,17 +19,16 @@ pub(crate) use expectations::WidgetState;
 pub(crate) use snapshot::{Mask, SnapshotOptions};
 pub(crate) use snapshot_files::{SnapshotFolder, obsolete_folders};
 
-use crate::driver::{Driver, Line, Saves, Stop};
-use crate::messages::{Channel, Ending, FromWorker, TestJob};
+use crate::driver::{Driver, Saves, Stop};
+use crate::messages::{Channel, Ending, FromWorker, KEPT, TestJob};
 use crate::report::{Failure, Gallery, Outcome};
 use crate::screen::Screen;
+use crate::transcript::{Line, Transcript};
 
 /// How the failure of a test begins if its cart raised an error.
 pub(crate) const CART_ERROR: &str = "the cart stopped with an error: ";
 /// How often a waiting step looks again, in console time: once a frame.
 const POLL_MS: u32 = FRAME_MS as u32;
-/// How many of the latest log lines `expect_log` can still match.
-const SEARCHED_LINES: usize = 100_000;
 
 /// Why a step did not pass.
 pub(crate) enum StepFailure {
@@ -83,10 +82,9 @@ pub(crate) struct Session {
     snapshots: HashSet<PathBuf>,
     /// Whether the test has asked where it runs, and so may have other steps elsewhere.
     may_branch: bool,
-    lines: VecDeque<Line>,
-    lines_dropped: usize,
+    lines: Transcript,
     /// For each text that `expect_log` has found, how many lines it has used up.
-    log_cursors: HashMap<String, usize>,
+    log_cursors: HashMap<String, u64>,
     /// A cart error that no step has expected yet, and the step in which it came.
     cart_error: Option<(String, usize)>,
     /// Of the last error or hang.
@@ -113,8 +111,7 @@ impl Session {
             has_lent_glyphs: false,
             snapshots: HashSet::new(),
             may_branch: false,
-            lines: VecDeque::new(),
-            lines_dropped: 0,
+            lines: Transcript::default(),
             log_cursors: HashMap::new(),
             cart_error: None,
             stack: Vec::new(),
@@ -279,14 +276,11 @@ impl Session {
         if let Some(message) = output.cart_error {
             self.cart_error.get_or_insert((message, self.step_number));
         }
-        if !output.lines.is_empty() {
-            let shown = output.lines.iter().map(|line| line.shown.clone());
+        if output.lines.count() > 0 && self.channel.is_some() {
+            let shown = output.lines.last(KEPT).into_iter().map(Line::shown);
             self.tell(&FromWorker::Log(shown.collect()));
-            self.lines.extend(output.lines);
-            let excess = self.lines.len().saturating_sub(SEARCHED_LINES);
-            self.lines.drain(..excess);
-            self.lines_dropped += excess;
         }
+        self.lines.append(output.lines);
     }
 
     /// Looks until `look` gives a value. Otherwise it says what it found instead.

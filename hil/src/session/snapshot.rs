@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use cartbench_support::{Problem, atomic, codes};
 
-use super::snapshot_files::{Mark, SnapshotFolder};
+use super::snapshot_files::{Mark, SnapshotFolder, read_png};
 use super::{Session, StepFailure, StepResult};
 use crate::report::Comparison;
 use crate::scene::{Rect, Selector};
@@ -43,7 +43,7 @@ impl Session {
         let is_first = self.snapshots.insert(usual.clone());
         self.warn_of_boxes(&path);
         let expected = format!("the screen in {}", path.display());
-        let read = fs::read(&path).map_err(|error| error.to_string());
+        let read = read_png(&path).map_err(|error| error.to_string());
         let may_be_clean = !read.as_ref().is_ok_and(|png| Mark::FrameBuffer.is_in(png));
         let stored = read
             .and_then(|bytes| Screen::from_png(&bytes))
@@ -176,7 +176,7 @@ impl Session {
     /// The file for this console's way of drawing text. Where the usual one has characters from
     /// the built-in font, a board with no font needs one of its own.
     fn snapshot_path(&self, usual: &Path) -> PathBuf {
-        let has_text = || fs::read(usual).is_ok_and(|png| Mark::BuiltInFont.is_in(&png));
+        let has_text = || read_png(usual).is_ok_and(|png| Mark::BuiltInFont.is_in(&png));
         if self.has_font {
             usual.with_extension("font.png")
         } else if self.on_board() && has_text() {

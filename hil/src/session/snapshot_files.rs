@@ -72,7 +72,7 @@ impl SnapshotFolder {
     /// Whether they were all recorded with boxes for Chinese, so that the test must be drawn so too.
     pub fn holds_only_boxes(&self) -> bool {
         let had_font = |path: PathBuf| {
-            let png = fs::read(path).unwrap_or_default();
+            let png = read_png(&path).unwrap_or_default();
             Mark::NeedsNoFont.is_in(&png) || Mark::BuiltInFont.is_in(&png)
         };
         let mut usual = self
@@ -159,6 +159,11 @@ fn file_name(name: &str, separator: char) -> String {
         return plain;
     }
     format!("{plain}+{:08x}", crc32fast::hash(name.as_bytes()))
+}
+
+/// A stored screen. Even unpacked, one is a tenth of the limit.
+pub(super) fn read_png(path: &Path) -> std::io::Result<Vec<u8>> {
+    cartbench_support::read_at_most(path, 32 << 20)
 }
 
 #[cfg(test)]

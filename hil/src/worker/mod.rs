@@ -21,7 +21,7 @@ use crate::audience::Audience;
 use crate::emulator::Emulator;
 use crate::explorer::Explorer;
 use crate::messages::{Channel, Ending, FromWorker, TestJob, ToWorker};
-use crate::script::Script;
+use crate::script::{Script, read_source};
 use crate::session::{Session, SnapshotFolder};
 
 /// Is the worker that [`Settings::worker`](crate::Settings::worker) starts, given its standard
@@ -46,8 +46,8 @@ pub fn serve_worker(
     let (mut loaded, mut explorer) = (Loaded::default(), None);
     while let Some(message) = channel.receive() {
         match message {
-            ToWorker::List(suite, scripts) => {
-                channel.send(&FromWorker::Listed(Script::list(&suite, &scripts)));
+            ToWorker::List(suite, reach) => {
+                channel.send(&FromWorker::Listed(Script::list(&suite, &reach)));
             }
             ToWorker::Run(job) => {
                 let ending = loaded.run(&job, &channel).unwrap_or_else(Ending::faulty);
@@ -101,7 +101,7 @@ fn may_look(suite: &Path) -> bool {
         "load",
         "t[",
     ];
-    std::fs::read_to_string(suite).map_or(true, |text| words.iter().any(|word| text.contains(word)))
+    read_source(suite).map_or(true, |text| words.iter().any(|word| text.contains(word)))
 }
 
 impl Loaded {
@@ -109,7 +109,7 @@ impl Loaded {
         self.script
             .take_if(|(_, (script, _))| !script.holds(&job.test));
         let (script, looks) = match cached(&mut self.script, &job.suite, |path| {
-            Script::load(path, &job.scripts, Some(&job.test)).map(|script| (script, may_look(path)))
+            Script::load(path, &job.reach, Some(&job.test)).map(|script| (script, may_look(path)))
         }) {
             Ok(loaded) => loaded,
             Err(message) => return Ok(Ending::failed(message)),
@@ -134,6 +134,7 @@ impl Loaded {
         }
         let snapshots = SnapshotFolder::of(&job.suite, &job.test);
         setup.has_built_in_font = job.update_snapshots || !snapshots.holds_only_boxes();
+        setup.options.untrusted = job.reach.untrusted;
         setup.options.seed = job.seed;
         setup.options.reduced_printf = job.stock;
         setup.options.console_speed = job.console_speed;

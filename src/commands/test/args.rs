@@ -1,5 +1,7 @@
 //! The flags of `cartbench test`.
 
+use std::fs::File;
+use std::io::Read;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -87,6 +89,10 @@ pub struct Args {
     /// Run as slowly as the console is estimated to, on the emulator or with --sim
     #[arg(long, help_heading = "Running")]
     pub console_speed: bool,
+
+    /// Try a stranger's cart: run only its source, and let suites neither write files nor run programs
+    #[arg(long, help_heading = "Running")]
+    pub untrusted: bool,
 
     /// Show the tests in a window, one at a time and at a pace that you can follow
     #[arg(long, help_heading = "Running", conflicts_with_all = ["jobs", "list", "merge"])]
@@ -219,11 +225,9 @@ impl Args {
             .as_ref()
             .filter(|path| path.symlink_metadata().is_ok_and(|old| old.is_file()))
         {
-            let is_ours = std::fs::read(path).is_ok_and(|old| {
-                old.windows(27)
-                    .take(100)
-                    .any(|words| words == b"<testsuites name=\"cartbench")
-            });
+            let mut start = Vec::new();
+            let _ = File::open(path).and_then(|old| old.take(128).read_to_end(&mut start));
+            let is_ours = String::from_utf8_lossy(&start).contains("<testsuites name=\"cartbench");
             if is_ours {
                 let _ = std::fs::remove_file(path);
             }

@@ -72,6 +72,7 @@ impl Boards {
         let switches = [
             ("--stock", args.stock),
             ("--console-speed", args.console_speed),
+            ("--untrusted", args.untrusted),
         ];
         let board = |mut target: Target| {
             crate::target::set_firmware(&mut target, args.firmware.as_deref(), output)?;

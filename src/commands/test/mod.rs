@@ -162,7 +162,7 @@ fn suites(args: &Args, terminal: &mut Terminal) -> Result<Vec<(Suite, Option<Pat
             .clone()
             .map_or_else(|| hil::find_cart(&suite), Ok)?;
         if !subjects.contains_key(&path) {
-            let (cart, warnings) = input::load_runnable(&path, None)?;
+            let (cart, warnings) = play::cart_to_test(&path, args.untrusted)?;
             warnings.into_iter().for_each(|it| terminal.warn(it.into()));
             let font = input::font_of(&path).filter(|_| args.font.is_none());
             play::font(font.as_deref())?;
@@ -193,6 +193,7 @@ fn settings(args: &Args) -> Result<Settings, Problem> {
     play::font(args.font.as_deref())?;
     settings.font.clone_from(&args.font);
     settings.headed = args.headed;
+    settings.untrusted = args.untrusted;
     settings.stock = args.stock;
     settings.console_speed = args.console_speed;
     settings.update_snapshots = args.update_snapshots;

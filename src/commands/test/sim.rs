@@ -106,6 +106,7 @@ pub fn serve(card: &Path, args: &Args) -> Outcome {
         let mut options =
             target::virtual_board(card.strip_prefix(".").unwrap_or(card), place.as_ref())?;
         options.reduced_printf = args.stock;
+        options.untrusted = args.untrusted;
         options.console_speed = args.console_speed;
         options.font = play::font(args.font.as_deref())?;
         options.auto_launch = !HAS_PROBE;

@@ -296,6 +296,12 @@ codes! {
         CART_UPGRADED = "cart-upgraded", Wrong,
             "The console would not run the cart as it is, so it was upgraded in memory",
             "save a cart that the console runs with `cartbench convert OLD NEW.bin --upgrade`";
+        CART_ENTRY_DIFFERS = "cart-entry-differs", Wrong,
+            "The cart's bytecode is not what the source beside it compiles to",
+            "pack it again if it is yours; run a stranger's only with --untrusted, which runs the source";
+        CART_NO_SOURCE = "cart-no-source", Usage,
+            "--untrusted runs only source, and the cart has none for one of its scripts",
+            "ask its author for a cart with source, or run it in a virtual machine without --untrusted";
         UPGRADE_NO_SOURCE = "upgrade-no-source", Usage,
             "The cart cannot be upgraded, because it lacks its Lua source",
             "pack it again from its project with `cartbench pack`";
@@ -578,7 +584,7 @@ codes! {
             "check the path and its permissions";
         BENCH_INVALID = "bench-invalid", Usage,
             "bench.toml is malformed, or a value in it cannot be used",
-            "correct it there; docs/flashing.md lists the keys";
+            "correct it there; docs/bench.md lists the keys";
         BENCH_UNKNOWN_NAME = "bench-unknown-name", Usage,
             "bench.toml has no board or region of that name",
             "use one of the file's names, or add a table for this one";

@@ -44,6 +44,7 @@ fn report(handle: &SessionHandle, path: &Path, written: io::Result<()>) {
 impl Files {
     pub fn new(launch: &Launch, handle: SessionHandle) -> Self {
         let mut settings = Settings::new(launch.worker.clone());
+        settings.untrusted = launch.source.is_untrusted;
         settings.font = cartbench_input::font_of(&launch.source.path);
         Self {
             handle,

@@ -364,6 +364,7 @@ impl Session {
     fn open(&mut self, path: PathBuf) {
         let mut source = Source::new(path);
         source.is_strict = self.launch.source.is_strict;
+        source.is_untrusted = self.launch.source.is_untrusted;
         let watcher = self.launch.watch.then(|| Watcher::of_cart(&source.path));
         match Loaded::read(&source) {
             Ok(cart) => {

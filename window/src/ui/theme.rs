@@ -30,7 +30,7 @@ pub fn mono() -> FontId {
 
 pub fn install(context: &egui::Context) {
     let mut fonts = egui::FontDefinitions::default();
-    let data = egui::FontData::from_static(cartbench_emulator::BUILT_IN_FONT);
+    let data = egui::FontData::from_static(cartbench_emulator::built_in_font());
     fonts.font_data.insert("Chinese".into(), data.into());
     for family in fonts.families.values_mut() {
         family.push("Chinese".into());

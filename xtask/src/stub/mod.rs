@@ -6,7 +6,6 @@
 //! With that same compiler, the check also demands the same bytes.
 
 mod sources;
-mod toolchain;
 
 use std::path::Path;
 
@@ -15,8 +14,8 @@ use cartbench_support::sha256;
 use serde_json::{Value, json};
 use xshell::{Shell, cmd};
 
-use sources::Sources;
-use toolchain::Toolchain;
+use self::sources::Sources;
+use crate::toolchain::{self, Toolchain};
 
 const TARGET: &str = "thumbv7em-none-eabihf";
 const CRATE: &str = "firmware-stub/stm32h743";
@@ -43,7 +42,7 @@ pub fn run(args: Args) -> Result<()> {
     let shell = Shell::new()?;
     shell.change_dir(root);
     let work = shell.create_dir("target/stub")?;
-    let toolchain = Toolchain::find(&shell, &work)?;
+    let toolchain = Toolchain::find(&shell, TARGET)?;
     if args.check {
         cmd!(shell, "rustfmt --check --edition 2024 {CRATE}/src/main.rs").run()?;
     }

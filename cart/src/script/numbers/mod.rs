@@ -10,6 +10,7 @@ mod runtime;
 use cartbench_support::{Problem, codes};
 
 use self::flow::Flow;
+pub use self::runtime::is_part_of_safe_numbers;
 use super::bytecode::Chunk;
 use crate::BuildError;
 

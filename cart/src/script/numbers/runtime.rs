@@ -1,5 +1,7 @@
 //! The Lua that formats numbers, compiled as small as it can be.
 
+use std::sync::LazyLock;
+
 use cartbench_lua::NUMBERS_CHUNK;
 
 use crate::BuildError;
@@ -42,6 +44,15 @@ pub fn function(can_reach: impl Fn(&str) -> bool) -> Result<Vec<u8>, BuildError>
     let mut main = main_of(&bytecode);
     main.upvalues = &[[0, 0, 0]];
     Ok(stripped(&main))
+}
+
+/// Whether this is bytecode that safe numbers pass to `load`, and so our compiler's own.
+pub fn is_part_of_safe_numbers(bytecode: &[u8]) -> bool {
+    static COMPILED: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
+        let compiled = PARTS.iter().map(|(name, part)| compile_part(name, part));
+        compiled.flatten().collect()
+    });
+    COMPILED.iter().any(|part| part == bytecode)
 }
 
 fn compile_part(name: &str, source: &str) -> Result<Vec<u8>, BuildError> {

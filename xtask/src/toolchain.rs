@@ -1,4 +1,4 @@
-//! A compiler for the stub's target: rustup's, or else Debian's with a `core` built here.
+//! A compiler for another target: rustup's, or else Debian's with the standard library built here.
 
 use std::env;
 use std::ffi::OsString;
@@ -6,8 +6,6 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use xshell::{Cmd, Shell, cmd};
-
-use super::TARGET;
 
 const DEBIAN_PACKAGES: [&str; 4] = [
     "rustc-web",
@@ -33,19 +31,19 @@ pub struct Toolchain {
 }
 
 impl Toolchain {
-    pub fn find(shell: &Shell, work: &Path) -> Result<Self> {
-        let libraries = cmd!(shell, "rustc --print target-libdir --target {TARGET}").read()?;
+    pub fn find(shell: &Shell, target: &str) -> Result<Self> {
+        let libraries = cmd!(shell, "rustc --print target-libdir --target {target}").read()?;
         let mut toolchain = Self {
             private: None,
             identity: String::new(),
         };
         let mut rustc = PathBuf::from("rustc");
         if !Path::new(&libraries).exists() {
-            let folder = work.join("toolchain");
+            let folder = shell.current_dir().join("target/toolchain");
             rustc = folder.join("bin/rustc");
             toolchain.private = Some(folder.clone());
-            toolchain.install(shell, &folder).with_context(|| {
-                format!("no compiler for the stub: run `rustup target add {TARGET}`")
+            toolchain.install(shell, &folder, target).with_context(|| {
+                format!("no compiler for {target}: run `rustup target add {target}`")
             })?;
         }
         let details = cmd!(shell, "{rustc} --version --verbose").read()?;
@@ -84,56 +82,85 @@ impl Toolchain {
         command.env("CARGO_TARGET_DIR", "target").arg(subcommand)
     }
 
-    /// Where rustup cannot add the target, Debian has a compiler with the source of its `core`.
-    fn install(&self, shell: &Shell, folder: &Path) -> Result<()> {
-        let libraries = folder.join(format!("usr/lib/rustlib/{TARGET}/lib"));
+    /// Where rustup cannot add the target, Debian has a compiler with the source of its library.
+    fn install(&self, shell: &Shell, folder: &Path, target: &str) -> Result<()> {
+        let libraries = folder.join(format!("usr/lib/rustlib/{target}/lib"));
         if libraries.exists() {
             return Ok(());
         }
-        eprintln!("rustup lacks {TARGET}; unpacking Debian's compiler into {folder:?}");
-        shell.remove_path(folder)?;
-        cmd!(
-            shell,
-            "bash xtask/unpack-debs.sh {folder} {DEBIAN_PACKAGES...}"
-        )
-        .run()?;
-        for tool in ["rustc", "cargo-clippy"] {
-            let script = folder.join("bin").join(tool);
-            shell.write_file(&script, launcher(tool))?;
-            cmd!(shell, "chmod +x {script}").quiet().run()?;
+        eprintln!("rustup lacks {target}; adding it to Debian's compiler in {folder:?}");
+        if !folder.join("bin/rustc").exists() {
+            unpack_compiler(shell, folder)?;
         }
-        let host = cmd!(shell, "rustc --print host-tuple").read()?;
-        let link = shell.create_dir(folder.join(format!("usr/lib/rustlib/{host}/bin")))?;
-        let linker = bundled_tools(shell)?.join("rust-lld");
-        cmd!(shell, "ln -sf {linker} {link}").quiet().run()?;
-
-        let finished = self.build_core(shell, &folder.join("core"))?;
+        let finished = self.build_library(shell, folder, target)?;
         shell.create_dir(libraries.parent().unwrap_or(folder))?;
         Ok(std::fs::rename(finished, libraries)?)
     }
 
     /// Returns a folder with the libraries that rustup's target would have supplied.
-    fn build_core(&self, shell: &Shell, folder: &Path) -> Result<PathBuf> {
+    fn build_library(&self, shell: &Shell, folder: &Path, target: &str) -> Result<PathBuf> {
         let manifest = "[package]\nname = \"empty\"\nedition = \"2024\"\n[workspace]\n";
-        shell.write_file(folder.join("Cargo.toml"), manifest)?;
-        shell.write_file(folder.join("src/lib.rs"), "#![no_std]\n")?;
-        let _inside = shell.push_dir(folder);
-        self.cargo(shell, "build")
-            .args(["--release", "--target", TARGET, "-Zbuild-std=core"])
-            .arg("-Zbuild-std-features=compiler-builtins-mem")
-            .env("RUSTC_BOOTSTRAP", "1")
-            .env("RUSTFLAGS", "-Cembed-bitcode=yes")
-            .run()?;
+        let _inside = shell.push_dir(shell.create_dir(folder.join("core"))?);
+        shell.write_file("Cargo.toml", manifest)?;
+        shell.write_file("src/lib.rs", "#![no_std]\n")?;
+        let build = self.cargo(shell, "build").env("RUSTC_BOOTSTRAP", "1");
+        let build = build.args(["--release", "--target", target]);
+        if target.contains("-none-") {
+            build
+                .arg("-Zbuild-std=core")
+                .arg("-Zbuild-std-features=compiler-builtins-mem")
+                .env("RUSTFLAGS", "-Cembed-bitcode=yes")
+        } else {
+            build
+                .arg("-Zbuild-std=std,panic_abort,test")
+                .env("CARGO_PROFILE_RELEASE_OPT_LEVEL", "1")
+        }
+        .run()?;
+        shell.remove_path("lib")?;
         let finished = shell.create_dir("lib")?;
-        for file in shell.read_dir(format!("target/{TARGET}/release/deps"))? {
+        for file in shell.read_dir(format!("target/{target}/release/deps"))? {
             let name = file.file_name().unwrap_or_default().to_string_lossy();
-            if name.starts_with("libcore-") || name.starts_with("libcompiler_builtins-") {
+            if name.starts_with("lib") && !name.starts_with("libempty-") {
                 shell.copy_file(&file, &finished)?;
             }
         }
-        ensure!(!shell.read_dir(&finished)?.is_empty(), "core was not built");
+        ensure!(!shell.read_dir(&finished)?.is_empty(), "nothing was built");
+        if target.ends_with("windows-gnu") {
+            let sources = folder.join("usr/lib/rustlib/src/rust/library/rtstartup");
+            for part in ["rsbegin", "rsend"] {
+                cmd!(shell, "{folder}/bin/rustc --target {target} --emit=obj")
+                    .args(["-o", &format!("lib/{part}.o")])
+                    .arg(sources.join(format!("{part}.rs")))
+                    .env("RUSTC_BOOTSTRAP", "1")
+                    .run()?;
+            }
+        }
         Ok(finished)
     }
+}
+
+fn unpack_compiler(shell: &Shell, folder: &Path) -> Result<()> {
+    shell.remove_path(folder)?;
+    unpack_debian(shell, folder, &DEBIAN_PACKAGES)?;
+    let host = cmd!(shell, "rustc --print host-tuple").read()?;
+    let link = shell.create_dir(folder.join(format!("usr/lib/rustlib/{host}/bin")))?;
+    let linker = bundled_tools(shell)?.join("rust-lld");
+    cmd!(shell, "ln -sf {linker} {link}").quiet().run()?;
+    // `rustc` comes last, since it marks the folder as whole.
+    for tool in ["cargo-clippy", "rustc"] {
+        write_script(shell, &folder.join("bin").join(tool), &launcher(tool))?;
+    }
+    Ok(())
+}
+
+/// Unpacks Debian's packages into `folder`, and installs nothing.
+pub fn unpack_debian(shell: &Shell, folder: &Path, packages: &[&str]) -> Result<()> {
+    Ok(cmd!(shell, "bash xtask/unpack-debs.sh {folder} {packages...}").run()?)
+}
+
+pub fn write_script(shell: &Shell, path: &Path, text: &str) -> Result<()> {
+    shell.write_file(path, text)?;
+    Ok(cmd!(shell, "chmod +x {path}").quiet().run()?)
 }
 
 /// The default toolchain's `rust-objcopy`, which does not find its own LLVM library.

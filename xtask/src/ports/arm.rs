@@ -1,0 +1,56 @@
+//! 64-bit ARM Linux, built with Debian's cross compiler and run under QEMU.
+
+use anyhow::Result;
+use xshell::Shell;
+
+use super::Port;
+use crate::toolchain::{Toolchain, unpack_debian, write_script};
+
+const TARGET: &str = "aarch64-unknown-linux-gnu";
+/// Unpacked, since installing them would remove the 32-bit compiler that a test needs.
+const PACKAGES: [&str; 3] = [
+    "gcc-aarch64-linux-gnu",
+    "libc6-dev-arm64-cross",
+    "qemu-user-static",
+];
+
+const COMPILER: &str = r#"#!/bin/sh
+root=$(dirname "$0")
+export LD_LIBRARY_PATH="$root/usr/lib/$(uname -m)-linux-gnu"
+exec "$root/usr/bin/aarch64-linux-gnu-gcc-12" --sysroot="$root" "$@"
+"#;
+
+/// cartbench starts itself, so the kernel must hand ARM programs to QEMU. It is told so only
+/// inside a namespace, which takes Linux 6.7 and leaves the machine as it was.
+const RUNNER: &str = r#"#!/bin/sh
+root=$(dirname "$0")
+export QEMU_LD_PREFIX="$root/usr/aarch64-linux-gnu"
+exec unshare --map-root-user --mount sh -ec '
+    mount -t binfmt_misc none /proc/sys/fs/binfmt_misc
+    printf %s ":arm:M:18:\\xb7\\x00::$0:F" >/proc/sys/fs/binfmt_misc/register
+    exec "$@"' "$root/usr/bin/qemu-aarch64-static" "$@"
+"#;
+
+pub fn set_up(shell: &Shell) -> Result<Port> {
+    let root = super::folder(shell).join("arm-tools");
+    let (compiler, runner) = (root.join("cc"), root.join("run"));
+    if !runner.exists() {
+        unpack_debian(shell, &root, &PACKAGES)?;
+    }
+    write_script(shell, &compiler, COMPILER)?;
+    write_script(shell, &runner, RUNNER)?;
+    Ok(Port {
+        target: TARGET,
+        toolchain: Toolchain::find(shell, TARGET)?,
+        settings: vec![
+            (format!("CC_{TARGET}"), compiler.clone()),
+            (format!("AR_{TARGET}"), "ar".into()),
+            (
+                "CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER".into(),
+                compiler,
+            ),
+        ],
+        runner,
+        unable: include_str!("arm-unable.txt"),
+    })
+}

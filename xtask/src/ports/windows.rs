@@ -1,0 +1,66 @@
+//! Windows, built with MinGW and run under Wine.
+
+use std::path::PathBuf;
+use std::process::{Command, Stdio};
+
+use anyhow::{Result, ensure};
+use xshell::{Shell, cmd};
+
+use super::Port;
+use crate::toolchain::Toolchain;
+
+const TARGET: &str = "x86_64-pc-windows-gnu";
+
+/// Wine's server for our own prefix. It stops when this is dropped.
+pub struct Wine(Vec<(String, PathBuf)>);
+
+pub fn set_up(shell: &Shell) -> Result<(Port, Wine)> {
+    let prefix = shell.create_dir(super::folder(shell).join("wine"))?;
+    let settings = vec![
+        ("WINEPREFIX".into(), prefix.clone()),
+        ("WINEDEBUG".into(), "-all".into()),
+        // Or Wine would offer to download Mono and Gecko.
+        ("WINEDLLOVERRIDES".into(), "mscoree,mshtml=".into()),
+        ("LANG".into(), "C.UTF-8".into()),
+    ];
+    let port = Port {
+        target: TARGET,
+        toolchain: Toolchain::find(shell, TARGET)?,
+        settings: settings.clone(),
+        runner: "wine".into(),
+        unable: include_str!("windows-unable.txt"),
+    };
+    let wine = Wine(settings);
+    wine.run("wineserver", "-p")?;
+    wine.run("wineboot", "-i")?;
+    let library = prefix.join("drive_c/windows/system32/bcryptprimitives.dll");
+    cmd!(
+        shell,
+        "x86_64-w64-mingw32-gcc -shared -Wall -Wextra -Werror"
+    )
+    .args(["xtask/src/ports/random.c", "-ladvapi32", "-o"])
+    .arg(library)
+    .run()?;
+    Ok((port, wine))
+}
+
+impl Wine {
+    /// Wine's services inherit the output of whatever starts them, and would hold a pipe open.
+    fn run(&self, program: &str, argument: &str) -> Result<()> {
+        let mut command = Command::new(program);
+        command.arg(argument).envs(self.0.iter().cloned());
+        command.env_remove("DISPLAY").stdin(Stdio::null());
+        let status = command
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .status()?;
+        ensure!(status.success(), "{program} {argument} failed ({status})");
+        Ok(())
+    }
+}
+
+impl Drop for Wine {
+    fn drop(&mut self) {
+        let _ = self.run("wineserver", "-k");
+    }
+}
