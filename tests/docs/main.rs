@@ -34,7 +34,7 @@ fn every_sh_block_runs() {
 
     // The built command stands in for `cargo run`. CI runs the README's cargo lines as they are.
     const PRELUDE: &str = r#"cartbench() { "$CARTBENCH" "$@"; }
-        cargo() { if [ "$1" = run ]; then shift 3; cartbench "$@"; fi; }
+        cargo() { if [ "$1" = run ]; then shift 2; cartbench "$@"; fi; }
         "#;
     let mut lines_run = 0;
     // A translation has the same blocks as its original.
