@@ -1,18 +1,16 @@
 //! 64-bit ARM Linux, built with Debian's cross compiler and run under QEMU.
 
-use anyhow::Result;
-use xshell::Shell;
+use anyhow::{Context, Result};
+use xshell::{Shell, cmd};
 
 use super::Port;
 use crate::toolchain::{Toolchain, unpack_debian, write_script};
 
 const TARGET: &str = "aarch64-unknown-linux-gnu";
 /// Unpacked, since installing them would remove the 32-bit compiler that a test needs.
-const PACKAGES: [&str; 3] = [
-    "gcc-aarch64-linux-gnu",
-    "libc6-dev-arm64-cross",
-    "qemu-user-static",
-];
+const PACKAGES: [&str; 2] = ["gcc-aarch64-linux-gnu", "libc6-dev-arm64-cross"];
+/// Debian's QEMU lacks the `TCGETS2` request, without which no serial port opens.
+const QEMU: &str = "qemu-execve-aarch64=10.2.2";
 
 const COMPILER: &str = r#"#!/bin/sh
 root=$(dirname "$0")
@@ -28,7 +26,7 @@ export QEMU_LD_PREFIX="$root/usr/aarch64-linux-gnu"
 exec unshare --map-root-user --mount sh -ec '
     mount -t binfmt_misc none /proc/sys/fs/binfmt_misc
     printf %s ":arm:M:18:\\xb7\\x00::$0:F" >/proc/sys/fs/binfmt_misc/register
-    exec "$@"' "$root/usr/bin/qemu-aarch64-static" "$@"
+    exec "$@"' "$root/qemu/bin/qemu-execve-aarch64" "$@"
 "#;
 
 pub fn set_up(shell: &Shell) -> Result<Port> {
@@ -36,6 +34,14 @@ pub fn set_up(shell: &Shell) -> Result<Port> {
     let (compiler, runner) = (root.join("cc"), root.join("run"));
     if !runner.exists() {
         unpack_debian(shell, &root, &PACKAGES)?;
+        cmd!(
+            shell,
+            "micromamba create --yes --channel conda-forge {QEMU}"
+        )
+        .arg("--prefix")
+        .arg(root.join("qemu"))
+        .run()
+        .context("QEMU comes from conda-forge: install micromamba, and run this again")?;
     }
     write_script(shell, &compiler, COMPILER)?;
     write_script(shell, &runner, RUNNER)?;
