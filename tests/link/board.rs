@@ -2,7 +2,9 @@
 
 use std::fs;
 
-use crate::rig::{OFFSET, Rig};
+#[cfg(unix)]
+use crate::rig::OFFSET;
+use crate::rig::Rig;
 
 #[cfg(unix)]
 #[test]

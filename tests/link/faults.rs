@@ -1,5 +1,6 @@
 //! What goes wrong with serial links in the field.
 
+#[cfg(unix)]
 use cartbench_testkit::{Run, eventually};
 
 use crate::rig::{OFFSET, Rig};

@@ -96,6 +96,7 @@ fn nothing_in_a_whole_flash_could_be_heard_as_an_erase_or_protect_command() {
     assert_eq!(harmful_commands(&sent[..go + 7], true), [0u8; 0]);
 }
 
+#[cfg(unix)]
 #[test]
 fn a_chip_that_falls_back_into_its_rom_in_mid_flash_is_not_locked() {
     let mut asset = noise(1, 400 << 10);

@@ -1,16 +1,13 @@
 //! What we write, we and others read; what is then damaged never passes as something else.
 
 use std::collections::BTreeMap;
-use std::fs;
 use std::io::Cursor;
-use std::process::Command;
 
 use cartbench_archives::{
     Algorithm, Archive, Description, Encoding, Entry, Error, Format, KxpLayout, PpkgLayout,
     Variant, XarLayout,
 };
 use cartbench_support::tree::Kind;
-use cartbench_testkit::{Run, has_tool, noise};
 use proptest::collection::{btree_map, vec};
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
@@ -160,7 +157,11 @@ fn a_kxp_is_what_kitx_wrote_for_the_same_files() {
 #[cfg(unix)]
 #[test]
 fn bsdtar_and_we_extract_a_folder_as_it_was() {
+    use std::fs;
     use std::os::unix::fs::{PermissionsExt, symlink};
+    use std::process::Command;
+
+    use cartbench_testkit::{Run, has_tool, noise};
 
     let scratch = tempfile::tempdir().unwrap();
     let folder = scratch.path().join("in");
