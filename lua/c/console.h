@@ -52,12 +52,13 @@ static inline double cartbench_arm_nan(double result, double a, double b) {
   return luai_unlikely(result != result) && a == a && b == b ? fabs(result) : result;
 }
 
-/* From src/math.rs and src/float_text.rs. */
+/* From src/math.rs and src/number_text.rs. */
 double cartbench_sin(double), cartbench_cos(double), cartbench_tan(double);
 double cartbench_asin(double), cartbench_acos(double), cartbench_atan2(double, double);
 double cartbench_exp(double), cartbench_pow(double, double);
 double cartbench_log(double), cartbench_log2(double), cartbench_log10(double);
 int cartbench_format_float(char *buffer, size_t size, const char *format, double number);
+int cartbench_format_integer(char *buffer, size_t size, const char *format, long long number);
 
 void cartbench_adopt(lua_State *L);
 int cartbench_is_console(lua_State *L);

@@ -55,6 +55,8 @@ int cartbench_format(lua_State *L, char *buffer, size_t size, const char *format
     written = format_pointer(buffer, size, format, va_arg(values, void *));
   } else if (strchr("aAeEfgG", letter)) {
     written = cartbench_format_float(buffer, size, format, va_arg(values, double));
+  } else if (format[0] == '%' && strstr(format, "ll")) {
+    written = cartbench_format_integer(buffer, size, format, va_arg(values, long long));
   } else {
     written = vsnprintf(buffer, size, format, values);
   }

@@ -18,7 +18,6 @@
 mod call;
 mod compile;
 mod first_fit;
-mod float_text;
 mod heap;
 mod host;
 mod inspect;
@@ -26,6 +25,7 @@ mod machine;
 mod math;
 mod meter;
 mod natives;
+mod number_text;
 mod prices;
 mod quirk;
 mod survey;

@@ -16,6 +16,9 @@ macro_rules! cartbench {
     ($($argument:expr),* $(,)?) => {{
         let mut command = ::std::process::Command::new(env!("CARGO_BIN_EXE_cartbench"));
         command.env_remove("DISPLAY").env_remove("WAYLAND_DISPLAY");
+        if !cfg!(target_os = "linux") {
+            command.env("CARTBENCH_NO_DISPLAY", "1");
+        }
         $(command.arg($argument);)*
         command
     }};

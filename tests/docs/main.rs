@@ -51,8 +51,7 @@ fn every_sh_block_runs() {
         let outcome = Command::new("bash")
             .args(["-exo", "pipefail", "-c", &format!("{PRELUDE}{script}")])
             .env("CARTBENCH", env!("CARGO_BIN_EXE_cartbench"))
-            .env_remove("DISPLAY")
-            .env_remove("WAYLAND_DISPLAY")
+            .env("CARTBENCH_NO_DISPLAY", "1")
             .current_dir(scratch.path())
             .run();
         assert_eq!(

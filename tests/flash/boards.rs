@@ -90,7 +90,7 @@ fn run_starts_the_cart_with_the_boards_launch_command() {
     let endpoints: serde_json::Value = serde_json::from_str(&board.line_with("port")).unwrap();
     let control = format!("--control={}", endpoints["control"]);
     let launch = serde_json::json!([
-        env!("CARGO_BIN_EXE_cartbench"),
+        std::path::absolute(env!("CARGO_BIN_EXE_cartbench")).unwrap(),
         "board",
         control,
         "--press=launch"

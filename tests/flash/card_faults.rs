@@ -310,9 +310,14 @@ fn a_cart_rewritten_in_mid_flash_is_not_published() {
         .plan(&cart, &Place::at(MIB), &Default::default())
         .unwrap();
     fs::write(&path, [small_cart(2).bytes(), b"longer"].concat()).unwrap();
-    assert_eq!(
-        rig.flasher().execute(&plan).unwrap_err().kind(),
-        ErrorKind::Usage
-    );
-    assert_eq!(rig.visible_cart(&Place::at(MIB)), None);
+    let flashed = rig.flasher().execute(&plan);
+    let visible = rig.visible_cart(&Place::at(MIB));
+    if cfg!(windows) {
+        // There a cart is copied when it is opened.
+        flashed.unwrap();
+        assert_eq!(visible.unwrap(), small_cart(1).bytes());
+    } else {
+        assert_eq!(flashed.unwrap_err().kind(), ErrorKind::Usage);
+        assert_eq!(visible, None);
+    }
 }

@@ -182,6 +182,7 @@ fn dtr_and_rts_put_a_console_into_its_bootloader() {
 #[test]
 fn commands_in_bench_toml_do_the_same() {
     let rig = Rig::new();
+    let program = std::path::absolute(env!("CARGO_BIN_EXE_cartbench")).unwrap();
     for (card, actions) in [
         ("a.img", "reset boot0_on boot0_off"),
         ("b.img", "power_off power_on boot0_on boot0_off"),
@@ -191,7 +192,7 @@ fn commands_in_bench_toml_do_the_same() {
         for action in actions.split(' ') {
             let (control, press) = (board.ready["control"].to_string(), action.replace('_', "-"));
             let words = [
-                env!("CARGO_BIN_EXE_cartbench"),
+                program.to_str().unwrap(),
                 "board",
                 "--control",
                 &control,

@@ -48,7 +48,9 @@ fn calls_exit_as_they_did_and_keep_their_keys() {
             let shape = json_shape(&outcome.json_lines());
             let is_kept = |key: &str| {
                 let typed = format!("{key}: ");
-                shape.iter().any(|it| it == key || it.starts_with(&typed))
+                // With no ptys, `--sim` is reached by TCP, which has no baud rate.
+                (cfg!(windows) && key.contains("/.wire.baud"))
+                    || shape.iter().any(|it| it == key || it.starts_with(&typed))
             };
             let keys = call["json"].as_array().unwrap().iter();
             let lost: Vec<_> = keys.filter(|key| !is_kept(key.as_str().unwrap())).collect();

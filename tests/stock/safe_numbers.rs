@@ -62,7 +62,7 @@ fn metamethods_order_and_errors_stay_as_they_are() {
     assert!(compare(include_str!("lua/semantics.lua"), "") > 80);
 }
 
-/// The emulator's own formatting is the host's C library.
+/// The emulator's own formatting is tested against glibc's.
 #[test]
 fn random_numbers_in_random_formats_have_the_c_librarys_bytes() {
     for seed in 1..=3 {

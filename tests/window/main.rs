@@ -37,6 +37,14 @@ fn with_no_display_it_names_headless() {
 }
 
 #[test]
+fn a_display_can_be_denied() {
+    let mut run = cartbench!("run", repository("examples/counter"));
+    run.env("WAYLAND_DISPLAY", "nobody");
+    run.env("CARTBENCH_NO_DISPLAY", "1");
+    run.run().exits(2).says("there is no display");
+}
+
+#[test]
 fn with_a_dead_display_it_names_headless() {
     let folder = tempfile::tempdir().unwrap();
     let mut run = cartbench!("run", repository("examples/counter"));

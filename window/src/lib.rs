@@ -56,11 +56,12 @@ pub struct Launch {
 }
 
 /// Whether there is a desktop. macOS and Windows give no sign beforehand, so there it shows when
-/// the window fails to open.
+/// the window fails to open. `CARTBENCH_NO_DISPLAY` denies it on any system.
 pub fn has_display() -> bool {
     let is_set = |name| std::env::var_os(name).is_some_and(|value| !value.is_empty());
     let names = ["DISPLAY", "WAYLAND_DISPLAY", "WAYLAND_SOCKET"];
-    cfg!(any(windows, target_os = "macos")) || names.into_iter().any(is_set)
+    !is_set("CARTBENCH_NO_DISPLAY")
+        && (cfg!(any(windows, target_os = "macos")) || names.into_iter().any(is_set))
 }
 
 /// The same, as an error.

@@ -106,7 +106,7 @@ impl Image {
             opened,
             header_on_card,
         };
-        if path.is_some() && (1..=LARGEST_COPIED).contains(&size) {
+        if path.is_some() && size > 0 && LARGEST_COPIED.checked_sub(size).is_some() {
             let bytes = mapped.map.to_vec();
             return match mapped.change() {
                 Some(how) => Err(io::Error::other(format!("it was {how} meanwhile"))),

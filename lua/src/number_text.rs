@@ -1,5 +1,5 @@
-//! `printf` for one float. C libraries disagree about NaN, `%a`, `%#g` and the digits after the
-//! seventeenth, so no host's is used.
+//! `printf` for one number. C libraries disagree about NaN, `%a`, `%#g`, `%#.0o` and the digits
+//! after the seventeenth, so no host's is used.
 
 use std::ffi::{CStr, c_char, c_int};
 
@@ -15,6 +15,7 @@ impl<'a> Conversion<'a> {
     fn parse(format: &'a str) -> Option<Self> {
         let letter = format.chars().next_back()?;
         let middle = format.strip_prefix('%')?.strip_suffix(letter)?;
+        let middle = middle.trim_end_matches('l');
         let sizes = middle.trim_start_matches(['-', '+', ' ', '#', '0']);
         let number = |digits: &str| digits.parse().unwrap_or(0);
         let (width, precision) = match sizes.split_once('.') {
@@ -29,13 +30,26 @@ impl<'a> Conversion<'a> {
         })
     }
 
-    fn text(&self, number: f64) -> String {
-        let sign = match () {
-            () if number.is_sign_negative() => "-",
-            () if self.flags.contains('+') => "+",
-            () if self.flags.contains(' ') => " ",
-            () => "",
+    fn integer(&self, number: i64) -> String {
+        let is_marked = self.flags.contains('#');
+        let (sign, base, mut digits) = match self.letter {
+            'o' => ("", "", format!("{number:o}")),
+            'x' | 'X' if is_marked && number != 0 => ("", "0x", format!("{number:x}")),
+            'x' | 'X' => ("", "", format!("{number:x}")),
+            'u' => ("", "", number.cast_unsigned().to_string()),
+            _ => (self.sign(number < 0), "", number.unsigned_abs().to_string()),
         };
+        if let Some(least) = self.precision {
+            digits = format!("{:0>least$}", digits.trim_start_matches('0'));
+        }
+        if self.letter == 'o' && is_marked && !digits.starts_with('0') {
+            digits.insert(0, '0');
+        }
+        self.padded([sign, base, &digits], self.precision.is_none())
+    }
+
+    fn float(&self, number: f64) -> String {
+        let sign = self.sign(number.is_sign_negative());
         let (size, places) = (number.abs(), self.precision.unwrap_or(6));
         let (base, digits) = match self.letter.to_ascii_lowercase() {
             _ if size.is_nan() => ("", "nan".to_owned()),
@@ -45,15 +59,28 @@ impl<'a> Conversion<'a> {
             'f' => ("", self.with_point(format!("{size:.places$}"))),
             _ => ("", self.shortest(size, places.max(1))),
         };
+        self.padded([sign, base, &digits], size.is_finite())
+    }
+
+    fn sign(&self, is_negative: bool) -> &'static str {
+        match () {
+            () if is_negative => "-",
+            () if self.flags.contains('+') => "+",
+            () if self.flags.contains(' ') => " ",
+            () => "",
+        }
+    }
+
+    fn padded(&self, [sign, base, digits]: [&str; 3], takes_zeros: bool) -> String {
         let room = self
             .width
             .saturating_sub(sign.len() + base.len() + digits.len());
         let mut text = if self.flags.contains('-') {
-            [sign, base, &digits, &" ".repeat(room)].concat()
-        } else if self.flags.contains('0') && size.is_finite() {
-            [sign, base, &"0".repeat(room), &digits].concat()
+            [sign, base, digits, &" ".repeat(room)].concat()
+        } else if self.flags.contains('0') && takes_zeros {
+            [sign, base, &"0".repeat(room), digits].concat()
         } else {
-            [&" ".repeat(room), sign, base, &digits].concat()
+            [&" ".repeat(room), sign, base, digits].concat()
         };
         if self.letter.is_ascii_uppercase() {
             text.make_ascii_uppercase();
@@ -121,16 +148,15 @@ fn scientific(size: f64, places: usize) -> (String, i32) {
 ///
 /// # Safety
 /// `format` is a C string, and `buffer` has room for `size` bytes, at least one.
-#[unsafe(no_mangle)]
-unsafe extern "C" fn cartbench_format_float(
+unsafe fn print(
     buffer: *mut c_char,
     size: usize,
     format: *const c_char,
-    number: f64,
+    convert: impl FnOnce(Conversion) -> String,
 ) -> c_int {
     // SAFETY: the caller's promise.
     let format = unsafe { CStr::from_ptr(format) }.to_string_lossy();
-    let text = Conversion::parse(&format).map_or_else(String::new, |it| it.text(number));
+    let text = Conversion::parse(&format).map_or_else(String::new, convert);
     let length = text.len().min(size - 1);
     // SAFETY: `length` is less than `size`.
     unsafe {
@@ -140,23 +166,63 @@ unsafe extern "C" fn cartbench_format_float(
     length as c_int
 }
 
+#[unsafe(no_mangle)]
+unsafe extern "C" fn cartbench_format_float(
+    buffer: *mut c_char,
+    size: usize,
+    format: *const c_char,
+    number: f64,
+) -> c_int {
+    // SAFETY: Lua passes what it would to `snprintf`.
+    unsafe { print(buffer, size, format, |it| it.float(number)) }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn cartbench_format_integer(
+    buffer: *mut c_char,
+    size: usize,
+    format: *const c_char,
+    number: i64,
+) -> c_int {
+    // SAFETY: Lua passes what it would to `snprintf`.
+    unsafe { print(buffer, size, format, |it| it.integer(number)) }
+}
+
 #[cfg(all(test, target_os = "linux", target_env = "gnu"))]
 mod tests {
     use std::ffi::CString;
 
     use super::*;
 
-    fn by_glibc(format: &str, number: f64) -> String {
-        let (format, mut buffer) = (CString::new(format).unwrap(), [0; 512]);
-        // SAFETY: the format takes one double, and the text ends within the buffer.
-        unsafe {
-            libc::snprintf(buffer.as_mut_ptr(), buffer.len(), format.as_ptr(), number);
-            CStr::from_ptr(buffer.as_ptr()).to_str().unwrap().to_owned()
+    macro_rules! by_glibc {
+        ($format:expr, $number:expr) => {{
+            let (format, mut buffer) = (CString::new($format.as_str()).unwrap(), [0; 512]);
+            let number = $number;
+            // SAFETY: the format takes that one number, and the text ends within the buffer.
+            unsafe {
+                libc::snprintf(buffer.as_mut_ptr(), buffer.len(), format.as_ptr(), number);
+                CStr::from_ptr(buffer.as_ptr()).to_str().unwrap().to_owned()
+            }
+        }};
+    }
+
+    #[test]
+    fn every_integer_reads_as_in_glibc() {
+        for head in ["%", "%+", "% 012", "%-30", "%#", "%#9", "%+#025", "%-012"] {
+            for precision in ["", ".", ".1", ".3", ".30"] {
+                for letter in ['d', 'i', 'u', 'o', 'x', 'X'] {
+                    let format = format!("{head}{precision}ll{letter}");
+                    for number in [0, 1, -1, 8, 100, -4096, 1 << 40, i64::MAX, i64::MIN] {
+                        let ours = Conversion::parse(&format).unwrap().integer(number);
+                        assert_eq!(ours, by_glibc!(format, number), "{format}");
+                    }
+                }
+            }
         }
     }
 
     #[test]
-    fn every_conversion_reads_as_in_glibc() {
+    fn every_float_reads_as_in_glibc() {
         let mut numbers = vec![0.0, 5e-324, f64::MAX, f64::INFINITY, f64::NAN, 2.675];
         numbers.extend((0..48).map(|step| f64::from(step) / 32.0 + 0.5 * f64::from(step % 5)));
         for power in -7..17 {
@@ -169,8 +235,8 @@ mod tests {
                 for letter in ['a', 'A', 'e', 'E', 'f', 'g', 'G'] {
                     let format = format!("{head}{precision}{letter}");
                     for number in numbers.iter().flat_map(|number| [*number, -number]) {
-                        let ours = Conversion::parse(&format).unwrap().text(number);
-                        let theirs = by_glibc(&format, number);
+                        let ours = Conversion::parse(&format).unwrap().float(number);
+                        let theirs = by_glibc!(format, number);
                         // glibc drops the zeros of `%#g` when rounding reaches a power of ten.
                         let theirs_is_wrong = theirs.to_lowercase().contains("1.e+")
                             && ours.to_lowercase().contains("1.0")
