@@ -159,7 +159,6 @@ fn path_problem(path: &str) -> Option<&'static str> {
         ".." => Some("climbs out of its folder"),
         "" | "." => Some("is absolute or has an empty part"),
         _ if part.contains('\0') => Some("holds a NUL"),
-        _ if cfg!(windows) && is_special_on_windows(part) => Some("is not a plain name on Windows"),
         _ => None,
     })
 }
@@ -177,7 +176,7 @@ fn is_special_on_windows(part: &str) -> bool {
     );
     is_port
         || matches!(stem.as_str(), "CON" | "PRN" | "AUX" | "NUL")
-        || part.contains(['\\', ':'])
+        || part.contains(|it| it < ' ' || r#"\:<>"|?*"#.contains(it))
         || part.ends_with(['.', ' '])
 }
 
@@ -190,6 +189,14 @@ pub fn extract<E: From<TreeError> + Send>(
 ) -> Result<(), E> {
     let mut paths: Vec<(&str, &Kind)> = layout(items)?.into_iter().collect();
     paths.sort_unstable_by_key(|&(path, _)| path);
+    // Not in `check`, whose verdict is the same on every system.
+    let is_special = |path: &str| cfg!(windows) && path.split('/').any(is_special_on_windows);
+    if let Some((path, _)) = paths.iter().find(|(path, _)| is_special(path)) {
+        return Err(E::from(TreeError::BadPath {
+            path: path.chars().take(200).collect(),
+            problem: "is not a plain name on Windows",
+        }));
+    }
     let is_new = !destination.exists();
     if !is_new {
         check_room(destination, &paths)?;

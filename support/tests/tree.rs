@@ -52,6 +52,18 @@ fn escaping_and_colliding_paths_are_refused() {
 }
 
 #[test]
+fn only_extraction_on_windows_refuses_the_names_that_it_cannot_make() {
+    for name in [r"..\x", "c:x", "d/aux.lua", "a?.png", "a./b", "tab\t"] {
+        let (scratch, items) = (tempfile::tempdir().unwrap(), [file(name)]);
+        tree::check(&items).unwrap();
+        let extracted = extract(&scratch.path().join("out"), &items);
+        let is_refused = matches!(extracted, Err(TreeError::BadPath { .. }));
+        assert_eq!(is_refused, cfg!(windows), "{name}");
+        assert_eq!(names(scratch.path()).is_empty(), is_refused, "{name}");
+    }
+}
+
+#[test]
 fn a_failure_leaves_the_folder_as_it_was() {
     let root = tempfile::tempdir().unwrap();
     fs::write(root.path().join("a"), "old").unwrap();

@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 
 /// `path` within this repository.
 pub fn repository(path: &str) -> PathBuf {
-    let testkit = Path::new(env!("CARGO_MANIFEST_DIR"));
+    // Under Wine, this adds the drive.
+    let testkit = std::path::absolute(env!("CARGO_MANIFEST_DIR")).expect("a path");
     testkit.parent().expect("in the workspace").join(path)
 }
 

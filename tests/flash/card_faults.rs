@@ -314,7 +314,7 @@ fn a_cart_rewritten_in_mid_flash_is_not_published() {
     let visible = rig.visible_cart(&Place::at(MIB));
     if cfg!(windows) {
         // There a cart is copied when it is opened.
-        flashed.unwrap();
+        flashed.unwrap().check().unwrap();
         assert_eq!(visible.unwrap(), small_cart(1).bytes());
     } else {
         assert_eq!(flashed.unwrap_err().kind(), ErrorKind::Usage);

@@ -39,7 +39,13 @@ fn check_folder(folder: &Path) {
             assert_eq!(fs::read_dir(scratch.path()).unwrap().count(), 0, "{name}");
             continue;
         }
-        verified.and(extracted).expect(name);
+        verified.expect(name);
+        if cfg!(windows) && answer["members"].to_string().contains('<') {
+            let refusal = extracted.expect_err(name).to_string();
+            assert!(refusal.contains("not a plain name on Windows"), "{refusal}");
+            continue;
+        }
+        extracted.expect(name);
         let found = Archive::open(&bytes).unwrap().describe();
         for key in FACTS.iter().filter(|key| answer.get(key).is_some()) {
             assert_eq!(found[key], answer[key], "{name} {key}");

@@ -58,6 +58,14 @@ pub(crate) fn holding(folder: &Path) -> Option<(Mount, bool)> {
     Some((volume, at == real))
 }
 
+/// The same, but perhaps without the device, for which Windows would start PowerShell.
+pub(crate) fn quickly_holding(folder: &Path) -> Option<(Mount, bool)> {
+    #[cfg(windows)]
+    return super::os::volume_holding(folder);
+    #[cfg(not(windows))]
+    holding(folder)
+}
+
 /// To Windows, `E:` alone is the current folder on that drive.
 pub(crate) fn with_root(path: &Path) -> PathBuf {
     match path.as_os_str().as_encoded_bytes() {

@@ -2,9 +2,10 @@
 //! so each one on the disk is locked and dismounted, which fails if any file on it is open.
 
 use std::fs::{self, File, OpenOptions};
+use std::os::windows::ffi::OsStrExt;
 use std::os::windows::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::os::windows::io::AsRawHandle;
-use std::path::Path;
+use std::path::{self, Path};
 use std::time::{Duration, Instant};
 use std::{io, ptr, thread};
 
@@ -13,7 +14,7 @@ use windows_sys::Win32::Foundation::{
 };
 use windows_sys::Win32::Storage::FileSystem::{
     FILE_FLAG_NO_BUFFERING, FILE_FLAG_WRITE_THROUGH, FILE_SHARE_READ, FindFirstVolumeW,
-    FindNextVolumeW, FindVolumeClose,
+    FindNextVolumeW, FindVolumeClose, GetVolumeInformationW, GetVolumePathNameW,
 };
 use windows_sys::Win32::System::IO::DeviceIoControl;
 use windows_sys::Win32::System::Ioctl::{
@@ -164,6 +165,39 @@ pub(super) fn eject(device: &str, volumes: &[Mount]) -> io::Result<()> {
     control(&reader, IOCTL_STORAGE_EJECT_MEDIA).map(drop)
 }
 
+fn text_of(buffer: &[u16]) -> String {
+    String::from_utf16_lossy(buffer.split(|&unit| unit == 0).next().unwrap_or(&[]))
+}
+
+/// The volume that `folder` is on, with no device, and whether it is that volume's root.
+#[allow(unsafe_code)]
+pub(super) fn volume_holding(folder: &Path) -> Option<(Mount, bool)> {
+    let whole = path::absolute(folder).ok()?;
+    let name: Vec<u16> = whole.as_os_str().encode_wide().chain([0]).collect();
+    let (mut root, mut kind) = ([0u16; 1024], [0u16; 64]);
+    // SAFETY: both paths end in a zero, and each call gets its buffer's true length.
+    let is_known = unsafe {
+        GetVolumePathNameW(name.as_ptr(), root.as_mut_ptr(), root.len() as u32) != 0
+            && GetVolumeInformationW(
+                root.as_ptr(),
+                ptr::null_mut(),
+                0,
+                ptr::null_mut(),
+                ptr::null_mut(),
+                ptr::null_mut(),
+                kind.as_mut_ptr(),
+                kind.len() as u32,
+            ) != 0
+    };
+    let volume = is_known.then(|| Mount {
+        device: String::new(),
+        at: text_of(&root).into(),
+        file_system: text_of(&kind),
+    })?;
+    let is_root = volume.at.canonicalize().ok()? == whole.canonicalize().ok()?;
+    Some((volume, is_root))
+}
+
 /// The device of every volume, whether it has a letter or not.
 #[allow(unsafe_code)]
 fn volumes() -> Vec<String> {
@@ -175,10 +209,8 @@ fn volumes() -> Vec<String> {
             return names;
         }
         loop {
-            let text =
-                String::from_utf16_lossy(name.split(|&unit| unit == 0).next().unwrap_or(&[]));
             // With its last backslash the name is that of the volume's top folder.
-            names.push(text.trim_end_matches('\\').to_owned());
+            names.push(text_of(&name).trim_end_matches('\\').to_owned());
             if FindNextVolumeW(search, name.as_mut_ptr(), name.len() as u32) == 0 {
                 break;
             }

@@ -199,7 +199,7 @@ impl Folder {
 
     /// Why the console would not find a cart here, if the system's list of volumes shows a reason.
     fn why_unseen(&self) -> Option<Problem> {
-        let (volume, is_root) = mounts::holding(&self.path)?;
+        let (volume, is_root) = mounts::quickly_holding(&self.path)?;
         let why = match (volume.is_fat(), is_root) {
             (true, true) => return None,
             (true, false) => format!(
