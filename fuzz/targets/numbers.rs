@@ -50,7 +50,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     };
     let call = format!("(show({}, {}))", quoted(number), quoted(format));
 
-    let mut machine = Machine::new(&Settings::default(), Rc::new(NoNatives));
+    let machine = Machine::new(&Settings::default(), Rc::new(NoNatives));
     let source = format!("{SHOW} return {call}");
     let function = machine.load(source.as_bytes(), c"=plain", c"t").unwrap();
     let expected = machine.call(&function.unwrap(), &[], c"?").unwrap();
