@@ -38,8 +38,7 @@ pub fn run(shell: &Shell, port: &Port) -> Result<()> {
 
     let mut flash = cartbench("flash examples/counter --sim card.img --format --yes --run");
     if port.is_windows() {
-        // Windows always has a display.
-        click_plus(&mut flash);
+        click_plus(port, &mut flash);
     } else {
         flash.run().exits(0).says("counter ready at 0");
     }
@@ -66,18 +65,16 @@ fn watch(place: &Path, cartbench: &impl Fn(&str) -> Command) {
     }
 }
 
-/// Runs a command that opens the counter's window, on a private X server, and clicks on +1.
-fn click_plus(command: &mut Command) {
-    let mut server = Command::new("Xvfb")
-        .args("-displayfd 1 -nolisten tcp -noreset -screen 0 1800x1100x24".split(' '))
-        .start();
-    let display = format!(":{}", server.line_with(""));
+/// Runs a command that opens the counter's window, and clicks on +1.
+fn click_plus(port: &Port, command: &mut Command) {
     let xdotool = |words: &str| {
         let mut xdotool = Command::new("xdotool");
-        xdotool.args(words.split(' ')).env("DISPLAY", &display);
+        xdotool
+            .args(words.split(' '))
+            .envs(port.settings.iter().cloned());
         xdotool.run().exits(0);
     };
-    let mut window = command.env("DISPLAY", &display).start();
+    let mut window = command.start();
     window.line_with("counter ready at 0");
     let find = "search --sync --onlyvisible --name cartbench";
     xdotool(&format!("{find} windowfocus --sync sleep 3"));

@@ -105,9 +105,9 @@ impl Port {
         command
             .arg(folder(shell).join(self.target).join("debug").join(name))
             .args(words.split(' '))
-            .envs(self.settings.iter().cloned())
             .env_remove("DISPLAY")
             .env_remove("WAYLAND_DISPLAY")
+            .envs(self.settings.iter().cloned())
             .current_dir(place);
         command
     }

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
 use anyhow::{Result, ensure};
+use cartbench_testkit::{Background, Run};
 use xshell::{Shell, cmd};
 
 use super::Port;
@@ -11,12 +12,21 @@ use crate::toolchain::Toolchain;
 
 const TARGET: &str = "x86_64-pc-windows-gnu";
 
-/// Wine's server for our own prefix. It stops when this is dropped.
-pub struct Wine(Vec<(String, PathBuf)>);
+/// Wine's server for our own prefix, and a private X server. They stop when this is dropped.
+pub struct Wine {
+    settings: Vec<(String, PathBuf)>,
+    _screen: Background,
+}
 
 pub fn set_up(shell: &Shell) -> Result<(Port, Wine)> {
     let prefix = shell.create_dir(super::folder(shell).join("wine"))?;
+    // Wine keeps the display that its first program saw.
+    let mut screen = Command::new("Xvfb")
+        .args("-displayfd 1 -nolisten tcp -noreset -screen 0 1800x1100x24".split(' '))
+        .start();
+    let display = format!(":{}", screen.line_with(""));
     let settings = vec![
+        ("DISPLAY".into(), display.into()),
         ("WINEPREFIX".into(), prefix.clone()),
         ("WINEDEBUG".into(), "-all".into()),
         // Or Wine would offer to download Mono and Gecko.
@@ -30,7 +40,10 @@ pub fn set_up(shell: &Shell) -> Result<(Port, Wine)> {
         runner: "wine".into(),
         unable: include_str!("windows-unable.txt"),
     };
-    let wine = Wine(settings);
+    let wine = Wine {
+        settings,
+        _screen: screen,
+    };
     wine.run("wineserver", "-p")?;
     wine.run("wineboot", "-i")?;
     let library = prefix.join("drive_c/windows/system32/bcryptprimitives.dll");
@@ -48,8 +61,8 @@ impl Wine {
     /// Wine's services inherit the output of whatever starts them, and would hold a pipe open.
     fn run(&self, program: &str, argument: &str) -> Result<()> {
         let mut command = Command::new(program);
-        command.arg(argument).envs(self.0.iter().cloned());
-        command.env_remove("DISPLAY").stdin(Stdio::null());
+        command.arg(argument).envs(self.settings.iter().cloned());
+        command.stdin(Stdio::null());
         let status = command
             .stdout(Stdio::null())
             .stderr(Stdio::null())
