@@ -15,7 +15,7 @@ const TARGET: &str = "x86_64-pc-windows-gnu";
 /// Wine's server for our own prefix, and a private X server. They stop when this is dropped.
 pub struct Wine {
     settings: Vec<(String, PathBuf)>,
-    _screen: Background,
+    programs: Vec<Background>,
 }
 
 pub fn set_up(shell: &Shell) -> Result<(Port, Wine)> {
@@ -40,12 +40,13 @@ pub fn set_up(shell: &Shell) -> Result<(Port, Wine)> {
         runner: "wine".into(),
         unable: include_str!("windows-unable.txt"),
     };
-    let wine = Wine {
+    let mut wine = Wine {
         settings,
-        _screen: screen,
+        programs: vec![screen],
     };
     wine.run("wineserver", "-p")?;
     wine.run("wineboot", "-i")?;
+    wine.keep_desktop();
     let library = prefix.join("drive_c/windows/system32/bcryptprimitives.dll");
     cmd!(
         shell,
@@ -58,6 +59,21 @@ pub fn set_up(shell: &Shell) -> Result<(Port, Wine)> {
 }
 
 impl Wine {
+    /// Or a test would start the desktop, which would then hold that test's pipes open.
+    fn keep_desktop(&mut self) {
+        let command = |program, words: &str| {
+            let mut command = Command::new(program);
+            command.args(words.split(' '));
+            command.envs(self.settings.iter().cloned());
+            command
+        };
+        let notepad = command("wine", "notepad").start();
+        command("xdotool", "search --sync --name Notepad")
+            .run()
+            .exits(0);
+        self.programs.push(notepad);
+    }
+
     /// Wine's services inherit the output of whatever starts them, and would hold a pipe open.
     fn run(&self, program: &str, argument: &str) -> Result<()> {
         let mut command = Command::new(program);
