@@ -57,6 +57,7 @@ pub fn set_up(shell: &Shell) -> Result<Port> {
             ),
         ],
         runner,
-        unable: include_str!("arm-unable.txt"),
+        // They load Unicorn and the X11 libraries, which are here only for x86-64.
+        unable: &["cpu", "window"],
     })
 }

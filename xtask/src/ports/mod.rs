@@ -13,6 +13,7 @@ use std::process::Command;
 
 use anyhow::Result;
 use clap::ValueEnum;
+use serde_json::Value;
 use xshell::{Cmd, Shell, cmd};
 
 use crate::toolchain::Toolchain;
@@ -40,8 +41,8 @@ struct Port {
     settings: Vec<(String, PathBuf)>,
     /// Starts one of the target's programs.
     runner: PathBuf,
-    /// Lines of `test name: why it cannot run`.
-    unable: &'static str,
+    /// Test programs that cannot run.
+    unable: &'static [&'static str],
 }
 
 pub fn run(shell: &Shell, args: Args) -> Result<()> {
@@ -73,6 +74,18 @@ fn cargo<'a>(shell: &'a Shell, toolchain: &Toolchain, target: &str, subcommand: 
         .args(["--locked", "--target", target])
 }
 
+fn test_programs(shell: &Shell) -> Result<Vec<String>> {
+    let metadata = cmd!(shell, "cargo metadata --no-deps --format-version 1").read()?;
+    let metadata: Value = serde_json::from_str(&metadata)?;
+    let packages = metadata["packages"].as_array().into_iter().flatten();
+    Ok(packages
+        .filter(|package| package["name"] != "xtask")
+        .flat_map(|package| package["targets"].as_array().into_iter().flatten())
+        .filter(|target| target["kind"][0] == "test")
+        .filter_map(|target| target["name"].as_str().map(str::to_owned))
+        .collect())
+}
+
 impl Port {
     fn check(&self, shell: &Shell, chosen: &[String]) -> Result<()> {
         let variable = self.target.to_uppercase().replace('-', "_");
@@ -87,10 +100,11 @@ impl Port {
         }
         test().args(["--tests", "--no-run"]).run()?;
         jobs::run(shell, self)?;
-        let unable = self.unable.lines().filter_map(|line| line.split_once(": "));
-        let skips = unable.flat_map(|(name, _)| ["--skip", name]);
-        test().args(["--tests", "--"]).args(skips).run()?;
-        println!("{} passed, without:\n{}", self.target, self.unable);
+        let mut programs = test_programs(shell)?;
+        programs.retain(|name| !self.unable.contains(&name.as_str()));
+        let programs = programs.iter().flat_map(|name| ["--test", name]);
+        test().args(["--lib", "--bins"]).args(programs).run()?;
+        println!("{} passed, without {:?}", self.target, self.unable);
         Ok(())
     }
 

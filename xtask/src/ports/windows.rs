@@ -38,7 +38,7 @@ pub fn set_up(shell: &Shell) -> Result<(Port, Wine)> {
         toolchain: Toolchain::find(shell, TARGET)?,
         settings: settings.clone(),
         runner: "wine".into(),
-        unable: include_str!("windows-unable.txt"),
+        unable: &[],
     };
     let mut wine = Wine {
         settings,
