@@ -32,8 +32,11 @@ impl Requests {
             let text =
                 format!(r#"{{"type":"request","command":"{command}","arguments":{arguments}}}"#);
             let message = format!("Content-Length: {}\r\n\r\n{text}", text.len());
-            // The adapter may have left.
-            let _ = self.0.lock().unwrap().write_all(message.as_bytes());
+            self.0
+                .lock()
+                .unwrap()
+                .write_all(message.as_bytes())
+                .unwrap();
         }
     }
 }
@@ -63,6 +66,8 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         return;
     };
     let (reader, writer) = io::pipe().unwrap();
+    // The adapter may leave early, and libFuzzer dies of a broken pipe.
+    let _kept_open = reader.try_clone().unwrap();
     let requests = Requests(Arc::new(Mutex::new(writer)));
     let editor = Editor(requests.clone(), lines.to_owned());
     let adapter = Adapter::start(reader, editor, Arc::default());

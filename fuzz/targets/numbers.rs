@@ -56,7 +56,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let expected = machine.call(&function.unwrap(), &[], c"?").unwrap();
 
     let printed = STOCK.with_borrow_mut(|console| {
-        console.evaluate(&format!("print{call}")).unwrap();
+        console.evaluate(&format!("print({call})")).unwrap();
         (console.take_events().into_iter()).find_map(|event| match event {
             Event::Print { text, .. } => Some(text),
             _ => None,

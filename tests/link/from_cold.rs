@@ -6,8 +6,10 @@ use std::process::Stdio;
 use std::sync::mpsc;
 use std::{fs, thread};
 
+use cartbench_testkit::Run;
+#[cfg(unix)]
+use cartbench_testkit::noise;
 use cartbench_testkit::uart::harmful_commands;
-use cartbench_testkit::{Run, noise};
 
 use crate::rig::Rig;
 

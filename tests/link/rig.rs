@@ -17,6 +17,7 @@ pub struct Rig {
 }
 
 pub struct Board {
+    #[cfg_attr(windows, allow(dead_code, reason = "it only ends with the test"))]
     pub process: Background,
     pub card: PathBuf,
     pub port: String,
@@ -128,6 +129,7 @@ impl Board {
         bytes
     }
 
+    #[cfg(unix)]
     pub fn is_blank(&self) -> bool {
         self.bytes(0, 2 << 20) == vec![0; 2 << 20]
     }
