@@ -42,8 +42,11 @@ fn lvgl_runs_out_where_the_console_does() {
             143,
         ),
     ] {
-        let mut bench = Bench::of(&format!("function init() {body} end"));
-        bench.wait(4000);
+        // The limit on real time grows with this one, and a slow host would reach it first.
+        let mut options = Options::default();
+        options.instruction_limit *= 100;
+        let mut bench = Bench::with(cart(&format!("function init() {body} end")), options);
+        bench.wait(4100);
         let count = bench.printed().len();
         println!("{pattern}: {count} for {console_count}");
         assert!(
