@@ -59,16 +59,17 @@ pub fn set_up(shell: &Shell) -> Result<(Port, Wine)> {
 }
 
 impl Wine {
+    fn command(&self, program: &str, words: &str) -> Command {
+        let mut command = Command::new(program);
+        command.args(words.split(' '));
+        command.envs(self.settings.iter().cloned());
+        command
+    }
+
     /// Or a test would start the desktop, which would then hold that test's pipes open.
     fn keep_desktop(&mut self) {
-        let command = |program, words: &str| {
-            let mut command = Command::new(program);
-            command.args(words.split(' '));
-            command.envs(self.settings.iter().cloned());
-            command
-        };
-        let notepad = command("wine", "notepad").start();
-        command("xdotool", "search --sync --name Notepad")
+        let notepad = self.command("wine", "notepad").start();
+        self.command("xdotool", "search --sync --name Notepad")
             .run()
             .exits(0);
         self.programs.push(notepad);
@@ -76,10 +77,9 @@ impl Wine {
 
     /// Wine's services inherit the output of whatever starts them, and would hold a pipe open.
     fn run(&self, program: &str, argument: &str) -> Result<()> {
-        let mut command = Command::new(program);
-        command.arg(argument).envs(self.settings.iter().cloned());
-        command.stdin(Stdio::null());
-        let status = command
+        let status = self
+            .command(program, argument)
+            .stdin(Stdio::null())
             .stdout(Stdio::null())
             .stderr(Stdio::null())
             .status()?;
