@@ -63,7 +63,7 @@ fn main() -> io::Result<()> {
         .file(out.join("together.c"))
         .files(
             [
-                "clock", "display", "font", "memory", "pool", "prices", "widget",
+                "backlog", "clock", "display", "font", "memory", "pool", "prices", "widget",
             ]
             .map(|name| format!("c/{name}.c")),
         )

@@ -24,6 +24,7 @@ pub const REDIRECTIONS: &[(&str, &str, &str)] = &[
     ("lv_draw_sw_box_shadow.c", "lv_draw_sw_mask_apply", "cartbench_mask_row"),
     ("lv_obj_pos.c", "lv_display_send_event", "cartbench_layout_event"),
     ("lv_refr.c", "lv_display_send_event", "cartbench_refresh_event"),
+    ("lv_refr.c", "lv_draw_buf_clear", "cartbench_begin_area"),
     ("lv_refr.c", "lv_obj_send_event", "cartbench_draw_event"),
     ("lv_obj_pos.c", "lv_display_is_invalidation_enabled", "cartbench_wants_areas"),
 ];
@@ -57,6 +58,7 @@ const STYLE_MEMO: &[Patch] = &[
 /// Quicker ways to the same pixels.
 #[rustfmt::skip]
 const SHORT_CUTS: &[Patch] = &[
+    ("lv_draw_sw.c", "    execute_drawing(t);", "if (!cartbench_put_off(t)) $"),
     ("lv_draw_sw_transform.c", "                transform_argb8888(src_buf,", "if (!aa || ys_step_256 || !cartbench_scale(&(cartbench_scale_t){dest_buf, src_buf, dest_w, src_w, src_h, src_stride, xs_ups, ys_ups, xs_step_256})) $"),
     ("lv_refr.c", "    /*If `opa_layered != LV_OPA_COVER` draw the widget", "if (cartbench_is_elsewhere(obj, &layer->_clip_area)) { obj->rendered = 1; return; }\n$"),
     // No listener wants an event of drawing, and most widgets have no listener.

@@ -32,8 +32,8 @@ bool cartbench_painting;
 bool cartbench_has_unrendered;
 static lv_display_t *display;
 static bool stale; /* areas were dropped, so only a whole frame can be drawn */
-static unsigned relayouts, glyphs;
-static double paint_start;
+static unsigned relayouts, glyphs, checks;
+static double first_look; /* at the clock, in this painting; 0 before it */
 static jmp_buf *escape;
 
 void cartbench_crash(void) {
@@ -43,8 +43,11 @@ void cartbench_crash(void) {
 
 /* LVGL walks every row of a border, on screen or not, and a cart can ask for a billion. */
 void cartbench_check_patience(void) {
-  static unsigned checks;
-  if (++checks % CHECKS_PER_LOOK == 0 && cartbench_thread_seconds() - paint_start > PATIENCE_SECONDS) cartbench_crash();
+  if (cartbench_painting_late) first_look = 0;
+  if (cartbench_painting_late || ++checks % CHECKS_PER_LOOK != 0) return;
+  double seconds = cartbench_thread_seconds();
+  if (first_look == 0) first_look = seconds;
+  if (seconds - first_look > PATIENCE_SECONDS) cartbench_crash();
 }
 
 /* Wrapping measures the rest of a word again for each line. This many take the console a minute.
@@ -116,7 +119,7 @@ static void paint(bool whole) {
     display->inv_p = 1;
   }
   cartbench_painting = true;
-  paint_start = cartbench_thread_seconds();
+  first_look = checks = 0;
   /* Keeps the refresh from laying out a second time. */
   LV_GLOBAL_DEFAULT()->layout_update_mutex = true;
   lv_display_refr_timer(NULL);
@@ -193,7 +196,7 @@ static bool survive(void (*body)(void)) {
   glyphs -= LV_MIN(glyphs, (unsigned)GLYPHS_A_TICK);
   if (setjmp(here) != 0) {
     escape = NULL;
-    return cartbench_painting = false;
+    return cartbench_painting = cartbench_painting_late = false;
   }
   body();
   escape = NULL;
@@ -201,8 +204,14 @@ static bool survive(void (*body)(void)) {
 }
 
 bool cartbench_run_timers(void) { return survive(run_timers); }
-bool cartbench_catch_up(void) { return !(stale || has_pending_changes()) || survive(catch_up); }
+bool cartbench_is_behind(void) { return stale || has_pending_changes(); }
+bool cartbench_catch_up(void) { return !cartbench_is_behind() || survive(catch_up); }
 bool cartbench_paint_whole(void) { return survive(paint_whole); }
+
+/* Brings the frame buffer up to date. Only a request for more than the whole heap can fail. */
+void cartbench_settle(void) {
+  if (cartbench_has_backlog() && !survive(cartbench_paint_backlog)) cartbench_memory.exhausted = true;
+}
 
 void cartbench_open(void *pixels, int32_t width, int32_t height, size_t heap_size) {
   cartbench_memory.limit = heap_size;
@@ -216,6 +225,9 @@ void cartbench_open(void *pixels, int32_t width, int32_t height, size_t heap_siz
   display = lv_display_create(width, height);
   lv_display_set_color_format(display, LV_COLOR_FORMAT_ARGB8888);
   lv_display_set_buffers(display, pixels, NULL, width * height * 4, LV_DISPLAY_RENDER_MODE_DIRECT);
+  /* Clears what the last console left there, if anybody looks before the first refresh. */
+  cartbench_may_put_off = true;
+  cartbench_begin_area(display->buf_act, &(lv_area_t){0, 0, width - 1, height - 1});
   lv_display_set_flush_cb(display, flush);
   lv_timer_set_cb(lv_display_get_refr_timer(display), refresh);
   lv_indev_t *finger = lv_indev_create();
@@ -225,6 +237,7 @@ void cartbench_open(void *pixels, int32_t width, int32_t height, size_t heap_siz
 
 /* All of LVGL's state is in its heap and one structure, so this works after a crash too. */
 void cartbench_close(void) {
+  cartbench_drop_backlog();
   cartbench_free_everything();
   memset(LV_GLOBAL_DEFAULT(), 0, sizeof(lv_global_t));
 }

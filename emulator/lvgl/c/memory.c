@@ -33,15 +33,22 @@ static void unlink_block(block_t *block) {
 static void *resize(void *pointer, size_t size, size_t console_size) {
   block_t *block = pointer ? (block_t *)pointer - 1 : NULL;
   uint32_t wanted = (uint32_t)LV_MIN(console_size, cartbench_memory.limit), old = block ? block->place : 0;
-  uint32_t place = old ? cartbench_pool_resize(old, wanted) : cartbench_pool_take(wanted);
-  if (place == 0) cartbench_memory.exhausted = true;
-  if (cartbench_painting && cartbench_memory.exhausted) cartbench_crash();
-  if (cartbench_painting) cartbench_check_patience();
+  uint32_t place = 0;
+  if (cartbench_painting_late) {
+    /* The pool had room when this was put off, and may have none now. */
+    if (console_size > cartbench_memory.limit) cartbench_crash();
+  } else {
+    place = old ? cartbench_pool_resize(old, wanted) : cartbench_pool_take(wanted);
+    if (place == 0) cartbench_memory.exhausted = true;
+    if (cartbench_painting && cartbench_memory.exhausted) cartbench_crash();
+  }
+  bool is_drawing = cartbench_painting || cartbench_painting_late;
+  if (is_drawing) cartbench_check_patience();
 
   if (block) unlink_block(block);
   block = realloc(block, sizeof(block_t) + size);
   if (block == NULL) abort();
-  uint32_t counted = cartbench_painting ? 0 : place ? cartbench_pool_cost(place) : wanted;
+  uint32_t counted = is_drawing ? 0 : place ? cartbench_pool_cost(place) : wanted;
   *block = (block_t){&blocks, blocks.next, place ? place : old, counted};
   blocks.next->previous = block;
   blocks.next = block;

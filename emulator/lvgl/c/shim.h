@@ -40,13 +40,18 @@ typedef struct {
 
 extern cartbench_drawing_t cartbench_drawing;
 extern cartbench_memory_t cartbench_memory;
-extern bool cartbench_painting;
+extern bool cartbench_painting, cartbench_painting_late, cartbench_may_put_off;
 extern bool cartbench_has_unrendered;
 
 void cartbench_check_patience(void);
 void cartbench_count_glyph(void);
 void cartbench_free_everything(void);
 void cartbench_report_event(lv_event_t *event);
+
+bool cartbench_has_backlog(void);
+void cartbench_paint_backlog(void);
+void cartbench_drop_backlog(void);
+bool cartbench_put_off(const lv_draw_task_t *task);
 
 /* The places of the console's pool. 0 is no place. */
 void cartbench_pool_open(uint32_t size);
@@ -64,6 +69,7 @@ void cartbench_begin_refresh(void);
 void cartbench_end_refresh(void);
 
 /* What build/patches.rs has LVGL call instead of its own functions. */
+void cartbench_begin_area(lv_draw_buf_t *frame, const lv_area_t *place);
 void *cartbench_new_pointers(size_t size);
 void *cartbench_new_properties(size_t size);
 void *cartbench_new_structure(size_t size);

@@ -15,6 +15,7 @@
 
 #![allow(unsafe_code, reason = "this crate is the LVGL wrapper")]
 
+mod backlog;
 mod font;
 mod hazard;
 mod picture;
@@ -36,6 +37,7 @@ pub use style::{Align, Color, Flag, Kind, Number, Overflow, State, Touch};
 pub use widget::{Appearance, Editor};
 pub use work::Refresh;
 
+use self::backlog::Retired;
 use self::hazard::{Hazard, Shape};
 
 /// The screen's width in pixels.
@@ -49,7 +51,8 @@ const FRAME_BYTES: usize = WIDTH * HEIGHT * 4;
 /// `LV_DRAW_BUF_ALIGN`.
 const FRAME_ALIGNMENT: usize = 32;
 
-static OWNERSHIP: Mutex<()> = Mutex::new(());
+/// Whoever holds the frame buffer owns LVGL.
+static OWNERSHIP: Mutex<Vec<u8>> = Mutex::new(Vec::new());
 
 /// A widget's name, which is never given to another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -100,12 +103,12 @@ pub struct Lvgl {
     slots: Vec<Slot>,
     free_slots: Vec<u32>,
     screen: Id,
-    frame: Vec<u8>,
     /// It jumped out of the middle of drawing, so it must not run or change again.
     crashed: bool,
     hazard: Hazard,
+    retired: Retired,
     _fonts: [Option<Rc<font::Installed>>; 2],
-    _ownership: MutexGuard<'static, ()>,
+    frame: MutexGuard<'static, Vec<u8>>,
 }
 
 impl Lvgl {
@@ -128,8 +131,10 @@ impl Lvgl {
         )
     }
 
-    fn open(ownership: MutexGuard<'static, ()>, face: Option<Rc<dyn Face>>) -> Self {
-        let mut frame = vec![0; FRAME_BYTES + FRAME_ALIGNMENT];
+    fn open(mut frame: MutexGuard<'static, Vec<u8>>, face: Option<Rc<dyn Face>>) -> Self {
+        if frame.is_empty() {
+            *frame = vec![0; FRAME_BYTES + FRAME_ALIGNMENT];
+        }
         let start = frame.as_ptr().align_offset(FRAME_ALIGNMENT);
         // SAFETY: we own LVGL, and the frame and the fonts stay in place until `drop` has closed it.
         let (fonts, screen) = unsafe {
@@ -158,8 +163,8 @@ impl Lvgl {
             frame,
             crashed: false,
             hazard: Hazard::default(),
+            retired: Retired::default(),
             _fonts: fonts,
-            _ownership: ownership,
         }
     }
 
@@ -196,8 +201,7 @@ impl Lvgl {
         let tick = self.tick();
         (tick.now, tick.drawing) = (now_ms, drawing as u8);
         (tick.event_count, tick.touch_reads) = (0, 0);
-        // SAFETY: we own LVGL, and it is intact.
-        self.crashed = self.crashed || !unsafe { sys::cartbench_run_timers() };
+        self.run(sys::cartbench_run_timers);
         let (count, events) = (self.tick().event_count, self.tick().events);
         let touch = |&[index, code]: &[u32; 2]| {
             let id = Id {
@@ -214,8 +218,18 @@ impl Lvgl {
 
     /// Lays out and draws early what the next refresh would; after skipped refreshes, everything.
     pub fn catch_up(&mut self) {
+        self.run(sys::cartbench_catch_up);
+    }
+
+    /// Calls a function that may draw, and that says whether LVGL has survived.
+    fn run(&mut self, work: unsafe extern "C" fn() -> bool) {
+        let may_put_off = !self.is_hazardous();
         // SAFETY: we own LVGL, and it is intact.
-        self.crashed = self.crashed || !unsafe { sys::cartbench_catch_up() };
+        self.crashed = self.crashed
+            || !unsafe {
+                sys::cartbench_may_put_off = may_put_off;
+                work()
+            };
     }
 
     /// The screen as one redraw of all of it would give it. The frame buffer stays as it is.
@@ -226,13 +240,16 @@ impl Lvgl {
 
     /// Finds out whether the next refresh would crash. The frame buffer stays as it is.
     pub fn rehearse(&mut self) {
-        self.paint_aside(sys::cartbench_catch_up);
+        // SAFETY: we own LVGL.
+        if unsafe { sys::cartbench_is_behind() } {
+            self.paint_aside(sys::cartbench_catch_up);
+        }
     }
 
     fn paint_aside(&mut self, paint: unsafe extern "C" fn() -> bool) -> Vec<u8> {
         let mut other = self.pixels().to_vec();
-        // SAFETY: we own LVGL, and it is intact.
-        self.crashed = self.crashed || !unsafe { paint() };
+        self.run(paint);
+        self.settle();
         let start = self.frame.as_ptr().align_offset(FRAME_ALIGNMENT);
         self.frame[start..][..FRAME_BYTES].swap_with_slice(&mut other);
         other
@@ -240,7 +257,23 @@ impl Lvgl {
 
     /// The frame buffer: B, G, R, A, top row first.
     pub fn pixels(&self) -> &[u8] {
+        self.settle();
         &self.frame[self.frame.as_ptr().align_offset(FRAME_ALIGNMENT)..][..FRAME_BYTES]
+    }
+
+    /// Paints what was put off.
+    fn settle(&self) {
+        // SAFETY: we own LVGL. Nothing is put off while `self` is shared, so no earlier borrow of
+        // the pixels sees them change.
+        unsafe { sys::cartbench_settle() };
+    }
+
+    /// Changes what a widget's image points to.
+    fn show(&mut self, id: Id, shown: Option<Box<(sys::ImageSource, Picture)>>) {
+        if let Some(old) = std::mem::replace(&mut self.slots[id.index()].shown, shown) {
+            // SAFETY: we own LVGL.
+            unsafe { self.retired.keep(old.1) };
+        }
     }
 
     /// Counts the refreshes that had something to draw.
@@ -344,9 +377,9 @@ impl Lvgl {
         // SAFETY: a live widget. Every slot that it takes with it is cleared below.
         unsafe { sys::lv_obj_delete(object) };
         for id in &doomed {
+            self.show(*id, None);
             let slot = &mut self.slots[id.index()];
-            (slot.object, slot.generation, slot.shown) =
-                (ptr::null_mut(), slot.generation + 1, None);
+            (slot.object, slot.generation) = (ptr::null_mut(), slot.generation + 1);
             self.free_slots.push(id.index);
         }
         self.count_widgets();

@@ -74,11 +74,15 @@ unsafe extern "C" {
     pub static mut cartbench_memory: Memory;
     pub static mut cartbench_tick: Tick;
     pub static mut cartbench_drawing: Work;
+    pub static mut cartbench_may_put_off: bool;
 
     pub fn cartbench_open(pixels: *mut u8, width: i32, height: i32, heap_size: usize);
     pub fn cartbench_close();
     pub fn cartbench_run_timers() -> bool;
+    pub fn cartbench_is_behind() -> bool;
     pub fn cartbench_catch_up() -> bool;
+    pub fn cartbench_has_backlog() -> bool;
+    pub fn cartbench_settle();
     pub fn cartbench_paint_whole() -> bool;
     pub fn cartbench_pool_largest() -> u32;
     pub fn cartbench_set_prices(prices: *const f64);

@@ -148,7 +148,7 @@ impl<'a> Editor<'a> {
                 picture.is_mask,
             )
         };
-        self.lvgl.slots[self.id.index()].shown = Some(shown);
+        self.lvgl.show(self.id, Some(shown));
         self
     }
 

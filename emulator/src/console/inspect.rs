@@ -4,7 +4,7 @@ use std::cell::Ref;
 use std::ops::Range;
 
 use cartbench_lua::{HEAP_ADDRESS, HEAP_SIZE, Trace};
-use cartbench_lvgl::{self as lvgl, Lvgl};
+use cartbench_lvgl as lvgl;
 
 use super::Console;
 use crate::api::assets::ARENA_SIZE;
@@ -23,7 +23,7 @@ impl Console {
         if !is_drawn || self.frame_version() == 0 {
             return self.next_frame();
         }
-        Frame(Ref::map(self.device.lvgl.borrow(), Lvgl::pixels))
+        Frame(self.device.lvgl.borrow())
     }
 
     /// The screen with whatever the last Lua step changed, which the console would show up to
@@ -32,7 +32,7 @@ impl Console {
     pub fn next_frame(&mut self) -> Frame<'_> {
         self.device.lvgl.borrow_mut().catch_up();
         self.device.check_lvgl(|| None);
-        Frame(Ref::map(self.device.lvgl.borrow(), Lvgl::pixels))
+        Frame(self.device.lvgl.borrow())
     }
 
     /// Finds out whether the console could draw what the cart has built. An exact frame stays so.
