@@ -7,17 +7,17 @@ use cartbench_support::codes;
 
 use crate::device::Device;
 use crate::diagnostic::{STOCK_FLOAT, STOCK_INTEGER, STOCK_MESSAGE, STOCK_STACK, STOCK_UNALIGNED};
+use crate::launch::Reading;
 
 /// What a call of `log` takes of the C stack.
 pub const LOG_STACK: u16 = 3 << 10;
 
 impl Device {
     /// Looks at a cart's entry as it is launched.
-    pub fn examine_numbers(&self, entry: &[u8]) {
-        self.has_safe_numbers
-            .set(cartbench_cart::has_safe_numbers(entry));
+    pub fn examine_numbers(&self, entry: &Reading) {
+        self.has_safe_numbers.set(entry.has_safe_numbers);
         if !self.is_stock
-            && let Some(note) = cartbench_cart::number_note(entry)
+            && let Some(note) = entry.number_note.clone()
         {
             self.note_once(note);
         }

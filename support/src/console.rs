@@ -30,10 +30,17 @@ pub const CHIP_ID: u16 = 0x450;
 /// A frame buffer's B, G, R, A pixels as R, G, B. Alpha is dropped, because the renderer leaves it
 /// uneven inside images.
 pub fn frame_to_rgb(bgra: &[u8]) -> Vec<u8> {
-    let mut rgb = vec![0; WIDTH * HEIGHT * 3];
-    for (to, &[blue, green, red, _]) in rgb.as_chunks_mut().0.iter_mut().zip(bgra.as_chunks().0) {
-        *to = [red, green, blue];
+    let mut rgb = Vec::with_capacity(WIDTH * HEIGHT * 3);
+    // Each pixel is written as a whole word, whose last byte the next pixel replaces.
+    let mut row = [0; WIDTH * 3 + 1];
+    for pixels in bgra.as_chunks().0.chunks(WIDTH).take(HEIGHT) {
+        for (x, &pixel) in pixels.iter().enumerate() {
+            let word = u32::from_be_bytes(pixel) >> 8;
+            row[x * 3..][..4].copy_from_slice(&word.to_le_bytes());
+        }
+        rgb.extend_from_slice(&row[..pixels.len() * 3]);
     }
+    rgb.resize(WIDTH * HEIGHT * 3, 0);
     rgb
 }
 

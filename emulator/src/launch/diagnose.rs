@@ -4,7 +4,7 @@ use cartbench_cart::Image;
 use cartbench_cart::console::{self, IndexRefusal, MAX_RESOURCES};
 use cartbench_lua::{Halt, HaltReason, Inspector, Location, Machine, ScriptError, Stop};
 
-use super::stack;
+use super::{Reading, stack};
 use crate::device::{Device, cut, lossy};
 use crate::diagnostic::{self, Diagnostic, Fault};
 
@@ -124,10 +124,12 @@ pub fn report_if_unlisted(device: &Device, image: &Image) {
     }
 }
 
-pub fn report_older_api(device: &Device, bytecode: &[u8]) {
-    for old in cartbench_cart::older_api(bytecode)
-        .into_iter()
+pub fn report_older_api(device: &Device, reading: &Reading) {
+    for old in reading
+        .older_api
+        .iter()
         .filter(|old| old.is_certain)
+        .cloned()
     {
         let location = old.line.map(|line| Location {
             file: old.file,
@@ -143,15 +145,15 @@ pub fn report_older_api(device: &Device, bytecode: &[u8]) {
     }
 }
 
-pub fn report_unused_callbacks(device: &Device, bytecode: &[u8]) {
-    for found in cartbench_cart::unused_callbacks(bytecode) {
+pub fn report_unused_callbacks(device: &Device, reading: &Reading) {
+    for found in &reading.unused_callbacks {
         let fault = diagnostic::CALLBACK_UNUSED;
         device.report_about(
             found.message.clone(),
             fault,
             &found.remedy,
             None,
-            found.message,
+            found.message.clone(),
         );
     }
 }

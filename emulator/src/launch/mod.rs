@@ -1,6 +1,7 @@
 //! One launch of a cart: loading it, running it, and the ways it ends.
 
 mod diagnose;
+mod reading;
 mod stack;
 
 use std::ffi::CString;
@@ -17,6 +18,7 @@ pub use self::diagnose::report_if_unlisted;
 use self::diagnose::{
     FINAL, explain, report_halt, report_index, report_older_api, report_unused_callbacks,
 };
+pub use self::reading::Reading;
 use crate::api::system::Request;
 use crate::api::{self, App, KEPT_MESSAGE, storage, ui};
 use crate::device::{Device, cut, lossy};
@@ -145,9 +147,10 @@ impl Launch {
             }
         })?;
         let bytecode = &image[entry.range];
-        report_older_api(&app.device, bytecode);
-        report_unused_callbacks(&app.device, bytecode);
-        app.device.examine_numbers(bytecode);
+        let reading = Reading::of(bytecode);
+        report_older_api(&app.device, &reading);
+        report_unused_callbacks(&app.device, &reading);
+        app.device.examine_numbers(&reading);
         let chunk = self.load_entry(bytecode, entry.load_name)?;
         match opened.resources() {
             Ok(resources) => app.assets.borrow_mut().mount(image.clone(), resources),

@@ -74,9 +74,11 @@ pub fn run(
     worker.send(&ToWorker::Run(Box::new(job.clone())));
     let (mut ending, is_sound) = loop {
         if let Err(interrupted) = cancel.check() {
+            worker.unheard().for_each(|message| notes.take(message));
             break (Ending::faulty(interrupted.into()), false);
         }
         if Instant::now() > deadline {
+            worker.unheard().for_each(|message| notes.take(message));
             let last = notes.steps.back().filter(|_| !notes.is_in_step);
             let after = last
                 .map(|step| format!(", stuck in its own code after {}", step.title))

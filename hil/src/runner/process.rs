@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::io::{self, BufRead, BufReader, PipeReader, Read, Write};
 use std::process::{Command, Stdio};
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender, TryRecvError, TrySendError};
 use std::time::Duration;
 
 use cartbench_support::text::printable_lines;
@@ -27,6 +27,13 @@ pub(crate) enum Heard {
 pub(crate) struct WorkerProcess {
     process: Child,
     heard: Receiver<Heard>,
+    bell: Receiver<()>,
+}
+
+/// Passes on what is heard. To wake the runner for each step would take as long as most steps do.
+struct Relay {
+    heard: SyncSender<Heard>,
+    bell: SyncSender<()>,
 }
 
 impl WorkerProcess {
@@ -44,8 +51,17 @@ impl WorkerProcess {
                 .stdout(writer);
             let process = Child::start(&mut command)?;
             let (sender, heard) = mpsc::sync_channel(BACKLOG);
-            std::thread::Builder::new().spawn(move || listen(reader, &sender))?;
-            Ok(Self { process, heard })
+            let (ringer, bell) = mpsc::sync_channel(1);
+            let relay = Relay {
+                heard: sender,
+                bell: ringer,
+            };
+            std::thread::Builder::new().spawn(move || listen(reader, &relay))?;
+            Ok(Self {
+                process,
+                heard,
+                bell,
+            })
         };
         start().map_err(|cause: io::Error| {
             Problem::new(
@@ -64,19 +80,61 @@ impl WorkerProcess {
         }
     }
 
+    /// News of a step may be kept back until `wait` is over.
     pub fn hear(&mut self, wait: Duration) -> Heard {
-        match self.heard.recv_timeout(wait) {
-            Ok(heard) => heard,
-            Err(RecvTimeoutError::Timeout) => Heard::Nothing,
-            Err(RecvTimeoutError::Disconnected) => Heard::Gone(match self.process.kill() {
-                Ok(status) => status.to_string(),
-                Err(error) => error.to_string(),
-            }),
+        loop {
+            match self.heard.try_recv() {
+                Ok(heard) => return heard,
+                Err(TryRecvError::Disconnected) => {
+                    return Heard::Gone(match self.process.kill() {
+                        Ok(status) => status.to_string(),
+                        Err(error) => error.to_string(),
+                    });
+                }
+                Err(TryRecvError::Empty) => {}
+            }
+            if self.bell.recv_timeout(wait) == Err(RecvTimeoutError::Timeout) {
+                return Heard::Nothing;
+            }
         }
+    }
+
+    /// The messages that have been kept back, for a runner that will wait no longer.
+    pub fn unheard(&self) -> impl Iterator<Item = FromWorker> {
+        let waiting = self.heard.try_iter().take(BACKLOG);
+        waiting.filter_map(|heard| match heard {
+            Heard::Message(message) => Some(message),
+            _ => None,
+        })
     }
 }
 
-fn listen(pipe: PipeReader, sender: &SyncSender<Heard>) -> Option<()> {
+impl Relay {
+    /// `None` once the runner has gone.
+    fn pass(&self, heard: Heard) -> Option<()> {
+        let is_about_step = matches!(
+            heard,
+            Heard::Message(FromWorker::Begin { .. } | FromWorker::End { .. } | FromWorker::Log(_))
+        );
+        // A bell that is full has been rung already.
+        let ring = || self.bell.try_send(()).ok();
+        match self.heard.try_send(heard) {
+            Ok(()) => {}
+            Err(TrySendError::Full(heard)) => {
+                ring();
+                self.heard.send(heard).ok()?;
+            }
+            Err(TrySendError::Disconnected(_)) => return None,
+        }
+        // The log gives the time of each step.
+        if !is_about_step || log::log_enabled!(log::Level::Debug) {
+            ring();
+        }
+        Some(())
+    }
+}
+
+fn listen(pipe: PipeReader, relay: &Relay) -> Option<()> {
     let mut pipe = BufReader::new(pipe);
     let mut line = Vec::new();
     loop {
@@ -91,14 +149,14 @@ fn listen(pipe: PipeReader, sender: &SyncSender<Heard>) -> Option<()> {
             .position(|window| window == MARK.as_bytes());
         if mark != Some(0) {
             let output = printable_lines(line[..mark.unwrap_or(line.len())].trim_ascii_end());
-            sender.send(Heard::Output(output)).ok()?;
+            relay.pass(Heard::Output(output))?;
         }
         if let Some(mark) = mark {
             if !line.ends_with(b"\n") {
                 pipe.read_until(b'\n', &mut line).ok()?;
             }
             let message = serde_json::from_slice(&line[mark + MARK.len()..]).ok()?;
-            sender.send(Heard::Message(message)).ok()?;
+            relay.pass(Heard::Message(message))?;
         }
     }
 }

@@ -32,8 +32,15 @@ impl Mark {
     }
 
     pub fn is_in(self, png: &[u8]) -> bool {
-        png.windows(self.chunk().len())
-            .any(|part| part == self.chunk())
+        // After the signature, each chunk has a length, a type, its data and a checksum.
+        let mut rest = png.get(8..);
+        while let Some((length, chunk)) = rest.and_then(<[u8]>::split_first_chunk) {
+            if chunk.starts_with(self.chunk()) {
+                return true;
+            }
+            rest = chunk.get((u32::from_be_bytes(*length) as usize).saturating_add(8)..);
+        }
+        false
     }
 
     /// Puts it before the last chunk, which has 12 bytes.
