@@ -19,14 +19,15 @@ exec "$root/usr/bin/aarch64-linux-gnu-gcc-12" --sysroot="$root" "$@"
 "#;
 
 /// cartbench starts itself, so the kernel must hand ARM programs to QEMU. It is told so only
-/// inside a namespace, which takes Linux 6.7 and leaves the machine as it was.
+/// inside a namespace, which takes Linux 6.7 and leaves the machine as it was. The program runs
+/// there as an ordinary user, on a Raspberry Pi 3's CPU, which has none of the later extensions.
 const RUNNER: &str = r#"#!/bin/sh
 root=$(dirname "$0")
-export QEMU_LD_PREFIX="$root/usr/aarch64-linux-gnu"
+export QEMU_LD_PREFIX="$root/usr/aarch64-linux-gnu" QEMU_CPU=cortex-a53
 exec unshare --map-root-user --mount sh -ec '
     mount -t binfmt_misc none /proc/sys/fs/binfmt_misc
     printf %s ":arm:M:18:\\xb7\\x00::$0:F" >/proc/sys/fs/binfmt_misc/register
-    exec "$@"' "$root/qemu/bin/qemu-execve-aarch64" "$@"
+    exec unshare --map-user=1000 --map-group=1000 "$@"' "$root/qemu/bin/qemu-execve-aarch64" "$@"
 "#;
 
 pub fn set_up(shell: &Shell) -> Result<Port> {
@@ -51,6 +52,8 @@ pub fn set_up(shell: &Shell) -> Result<Port> {
         settings: vec![
             (format!("CC_{TARGET}"), compiler.clone()),
             (format!("AR_{TARGET}"), "ar".into()),
+            // QEMU translates a program anew at each start, so less code runs much sooner.
+            ("CARGO_PROFILE_DEV_OPT_LEVEL".into(), "1".into()),
             (
                 "CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER".into(),
                 compiler,
