@@ -111,12 +111,14 @@ pub fn check(items: &[Item]) -> Result<(), TreeError> {
     layout(items).map(drop)
 }
 
+fn bad_path(path: &str, problem: &'static str) -> TreeError {
+    let path = path.chars().take(200).collect();
+    TreeError::BadPath { path, problem }
+}
+
 /// What stands at each path, the folders that are only implied included.
 fn layout(items: &[Item]) -> Result<HashMap<&str, &Kind>, TreeError> {
-    let bad = |item: &Item, problem| TreeError::BadPath {
-        path: item.path.chars().take(200).collect(),
-        problem,
-    };
+    let bad = |item: &Item, problem| bad_path(&item.path, problem);
     let mut kinds = HashMap::with_capacity(items.len());
     for item in items {
         if let Some(problem) = path_problem(&item.path) {
@@ -192,10 +194,7 @@ pub fn extract<E: From<TreeError> + Send>(
     // Not in `check`, whose verdict is the same on every system.
     let is_special = |path: &str| cfg!(windows) && path.split('/').any(is_special_on_windows);
     if let Some((path, _)) = paths.iter().find(|(path, _)| is_special(path)) {
-        return Err(E::from(TreeError::BadPath {
-            path: path.chars().take(200).collect(),
-            problem: "is not a plain name on Windows",
-        }));
+        return Err(bad_path(path, "is not a plain name on Windows").into());
     }
     let is_new = !destination.exists();
     if !is_new {

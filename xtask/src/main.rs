@@ -10,6 +10,7 @@ mod stub;
 mod toolchain;
 mod vscode;
 mod wheel;
+mod workspace;
 
 use anyhow::Result;
 use clap::Parser;

@@ -13,10 +13,10 @@ use std::process::Command;
 
 use anyhow::Result;
 use clap::ValueEnum;
-use serde_json::Value;
 use xshell::{Cmd, Shell, cmd};
 
 use crate::toolchain::Toolchain;
+use crate::workspace;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -74,18 +74,6 @@ fn cargo<'a>(shell: &'a Shell, toolchain: &Toolchain, target: &str, subcommand: 
         .args(["--locked", "--target", target])
 }
 
-fn test_programs(shell: &Shell) -> Result<Vec<String>> {
-    let metadata = cmd!(shell, "cargo metadata --no-deps --format-version 1").read()?;
-    let metadata: Value = serde_json::from_str(&metadata)?;
-    let packages = metadata["packages"].as_array().into_iter().flatten();
-    Ok(packages
-        .filter(|package| package["name"] != "xtask")
-        .flat_map(|package| package["targets"].as_array().into_iter().flatten())
-        .filter(|target| target["kind"][0] == "test")
-        .filter_map(|target| target["name"].as_str().map(str::to_owned))
-        .collect())
-}
-
 impl Port {
     fn check(&self, shell: &Shell, chosen: &[String]) -> Result<()> {
         let variable = self.target.to_uppercase().replace('-', "_");
@@ -100,7 +88,7 @@ impl Port {
         }
         test().args(["--tests", "--no-run"]).run()?;
         jobs::run(shell, self)?;
-        let mut programs = test_programs(shell)?;
+        let mut programs = workspace::targets(shell, "test", |it| it["name"] != "xtask")?;
         programs.retain(|name| !self.unable.contains(&name.as_str()));
         let programs = programs.iter().flat_map(|name| ["--test", name]);
         test().args(["--lib", "--bins"]).args(programs).run()?;

@@ -1,14 +1,13 @@
 //! Compares each library crate's public interface with a release's, through cargo-semver-checks.
 
-use std::collections::BTreeSet;
 use std::env::consts::EXE_SUFFIX;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
-use serde_json::Value;
 use xshell::{Shell, cmd};
 
 use super::{LATEST, check_out};
+use crate::workspace;
 
 /// Each version reads the documentation of only a few versions of Rust.
 const TOOL: &str = "cargo-semver-checks@0.51.0";
@@ -78,20 +77,8 @@ fn document(shell: &Shell, workspace: &Path, target: &Path, out: &Path) -> Resul
     .run()?;
     shell.remove_path(out)?;
     shell.create_dir(out)?;
-    for name in libraries(shell)? {
+    for name in workspace::targets(shell, "lib", |it| it["publish"].is_null())? {
         shell.copy_file(target.join(format!("doc/{name}.json")), out)?;
     }
     Ok(())
-}
-
-fn libraries(shell: &Shell) -> Result<BTreeSet<String>> {
-    let metadata = cmd!(shell, "cargo metadata --no-deps --format-version 1").read()?;
-    let metadata: Value = serde_json::from_str(&metadata)?;
-    let packages = metadata["packages"].as_array().context("no packages")?;
-    let published = packages.iter().filter(|it| it["publish"].is_null());
-    let targets = published.flat_map(|it| it["targets"].as_array().into_iter().flatten());
-    Ok(targets
-        .filter(|target| target["kind"][0] == "lib")
-        .filter_map(|target| Some(target["name"].as_str()?.to_owned()))
-        .collect())
 }
