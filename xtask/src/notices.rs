@@ -24,13 +24,7 @@ const BUNDLED: [(&str, &[&str]); 5] = [
     ("liblzma-sys", &["xz/COPYING.0BSD"]),
     (
         "epaint_default_fonts",
-        &[
-            "fonts/OFL.txt",
-            "fonts/UFL.txt",
-            "fonts/Hack-Regular.txt",
-            "fonts/egui-icons.txt",
-            "fonts/emoji-icon-font-mit-license.txt",
-        ],
+        &["fonts/OFL.txt", "fonts/UFL.txt", "fonts/Hack-Regular.txt"],
     ),
 ];
 

@@ -2,7 +2,6 @@
 
 use std::borrow::Cow;
 use std::fs::{self, File};
-use std::io::BufReader;
 use std::path::Path;
 
 use cartbench_support::codes;
@@ -160,7 +159,7 @@ impl Project {
     ) -> Result<Picture, BuildError> {
         let path = self.folder().join(file);
         let opened = File::open(&path).map_err(BuildError::unreadable(&path))?;
-        Picture::decode(BufReader::new(opened), file, warnings)
+        Picture::decode(opened, file, warnings)
     }
 
     fn read_scripts(

@@ -1,6 +1,6 @@
 //! Reading image files, and noticing those that do not look in a cart as they do in a viewer.
 
-use std::io::{BufRead, Cursor, Read, Seek};
+use std::io::{BufRead, BufReader, Cursor, Read, Seek};
 
 use cartbench_support::codes;
 use image::metadata::Orientation;
@@ -12,10 +12,17 @@ use crate::{BuildError, Finding};
 
 const JPEG_START: [u8; 2] = [0xFF, 0xD8];
 
+/// Every decoder is compiled anew for each type that it reads from, so there is only this one.
+type Source<'a> = BufReader<&'a mut dyn File>;
+
+trait File: Read + Seek {}
+
+impl<T: Read + Seek> File for T {}
+
 impl Picture {
     /// Goes by a file's content, and not its name.
     pub(crate) fn decode(
-        mut file: impl BufRead + Seek,
+        mut file: impl Read + Seek,
         name: &str,
         warnings: &mut Vec<Finding>,
     ) -> Result<Self, BuildError> {
@@ -23,6 +30,7 @@ impl Picture {
             file: name.to_owned(),
             cause,
         };
+        let mut file = Source::new(&mut file);
         let mut jpeg = Vec::new();
         if file
             .fill_buf()
@@ -39,7 +47,9 @@ impl Picture {
         if !jpeg.is_empty() && !has_end_mark(&jpeg) {
             // The decoder fills in what is missing, so other data must change nothing.
             jpeg.extend([0x5A; 256].into_iter().chain([0xFF, 0xD9]));
-            if Self::decode_pixels(Cursor::new(jpeg)).is_ok_and(|(other, _)| other != picture) {
+            if Self::decode_pixels(Source::new(&mut Cursor::new(jpeg)))
+                .is_ok_and(|(other, _)| other != picture)
+            {
                 return Err(refuse(
                     "the file is cut off before the picture's end".to_owned(),
                 ));
@@ -58,7 +68,7 @@ impl Picture {
         Ok(picture)
     }
 
-    fn decode_pixels(file: impl BufRead + Seek) -> Result<(Self, Orientation), String> {
+    fn decode_pixels(file: Source<'_>) -> Result<(Self, Orientation), String> {
         let reader = image::ImageReader::new(file)
             .with_guessed_format()
             .map_err(|error| error.to_string())?;
@@ -204,7 +214,7 @@ mod tests {
         ] {
             let mut file = Cursor::new(Vec::new());
             image.write_to(&mut file, format).unwrap();
-            let picture = Picture::decode_pixels(Cursor::new(file.into_inner()))
+            let picture = Picture::decode_pixels(Source::new(&mut Cursor::new(file.into_inner())))
                 .unwrap()
                 .0;
             assert_eq!((picture.width, picture.height), (3, 2));

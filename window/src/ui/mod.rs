@@ -3,6 +3,7 @@
 mod actions;
 pub mod audience;
 mod dialogs;
+mod fonts;
 mod icons;
 mod inspector;
 mod log;

@@ -29,13 +29,7 @@ pub fn mono() -> FontId {
 }
 
 pub fn install(context: &egui::Context) {
-    let mut fonts = egui::FontDefinitions::default();
-    let data = egui::FontData::from_static(cartbench_emulator::built_in_font());
-    fonts.font_data.insert("Chinese".into(), data.into());
-    for family in fonts.families.values_mut() {
-        family.push("Chinese".into());
-    }
-    context.set_fonts(fonts);
+    context.set_fonts(super::fonts::definitions());
     context.set_theme(egui::Theme::Dark);
     context.all_styles_mut(|style| {
         let sizes = [
