@@ -34,7 +34,7 @@ mod tests {
     fn only_the_monospace_family_has_letters_of_one_width() {
         let context = Context::default();
         context.set_fonts(super::definitions());
-        let _ = context.run_ui(RawInput::default(), |ui| {
+        let mut output = context.run_ui(RawInput::default(), |ui| {
             let widths = |font: FontId| {
                 ['i', 'W', '字'].map(|it| ui.fonts_mut(|fonts| fonts.glyph_width(&font, it)))
             };
@@ -43,5 +43,6 @@ mod tests {
             let [narrow, wide, chinese] = widths(FontId::proportional(20.0));
             assert!(narrow * 2.0 < wide && narrow > 0.0 && chinese > 18.0);
         });
+        output.textures_delta.clear();
     }
 }
