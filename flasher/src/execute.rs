@@ -1,10 +1,13 @@
 //! Carrying out a plan.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::ops::Range;
+use std::panic::resume_unwind;
+use std::thread;
 
 use crate::extents::{overlap, pieces, size, slice};
 use crate::image::HEADER;
+use crate::look_alikes::Patched;
 use crate::plan::{Holding, PlanStep};
 use crate::report::Fault;
 use crate::{Flasher, Phase, Plan, Report, Result, SECTOR, SegmentReport};
@@ -98,11 +101,20 @@ impl Run<'_, '_> {
         };
         let mut look_alikes = None;
         for (index, step) in plan.steps.0.iter().enumerate() {
-            if let Some(fault) = self.step(step)? {
+            let fault = if matches!(step, PlanStep::CheckCart { .. }) && !reads_twice {
+                let patched = Patched::read(self.flasher, &plan.steps.0[index..])?;
+                // The search fills the time in which the card is read back.
+                thread::scope(|scope| {
+                    let search = scope.spawn(|| patched.look_alikes(plan));
+                    let fault = self.step(step);
+                    look_alikes = Some(search.join().unwrap_or_else(|it| resume_unwind(it)));
+                    fault
+                })
+            } else {
+                self.step(step)
+            };
+            if let Some(fault) = fault? {
                 return Ok(Some(fault));
-            }
-            if matches!(step, PlanStep::CheckCart { .. }) && !reads_twice {
-                look_alikes = Some(self.look_alikes(&plan.steps.0[index..])?);
             }
         }
         let patched = self.patched.iter();
@@ -120,33 +132,6 @@ impl Run<'_, '_> {
             };
         }
         Ok(fault)
-    }
-
-    /// The runs of the cart that `later` patches could spoil, with their CRCs. If a card keeps two
-    /// addresses in one place, both hold the same bytes now, so only such sectors are at risk.
-    fn look_alikes(&mut self, later: &[PlanStep]) -> Result<Vec<(Range<u64>, u32)>> {
-        let patched = later.iter().filter_map(|step| match step {
-            PlanStep::Patch { offset, bytes } => Some(*offset..offset + bytes.len() as u64),
-            _ => None,
-        });
-        let sectors: Vec<_> = patched.flat_map(|range| pieces(range, SECTOR)).collect();
-        let held = BTreeSet::from_iter(self.flasher.medium.crcs(&sectors)?);
-        let Plan {
-            image, destination, ..
-        } = self.plan;
-        let crc = |part: &Range<u64>| crc32fast::hash(slice(image.bytes(), part));
-        let mut runs: Vec<Range<u64>> = Vec::new();
-        for part in pieces(HEADER..image.length(), SECTOR) {
-            // What follows the cart in its last sector is not known here.
-            if size(&part) < SECTOR || held.contains(&crc(&part)) {
-                let before = runs.pop_if(|run| run.end == part.start);
-                runs.push(before.map_or(part.start, |run| run.start)..part.end);
-            }
-        }
-        let placed = runs.into_iter().flat_map(|run| destination.map(run));
-        Ok(placed
-            .map(|(at, run)| (run.clone(), crc(&(at..at + size(&run)))))
-            .collect())
     }
 
     fn step(&mut self, step: &PlanStep) -> Result<Option<Fault>> {

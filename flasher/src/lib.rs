@@ -42,6 +42,7 @@ mod image;
 mod layout;
 pub mod link;
 mod lock;
+mod look_alikes;
 mod medium;
 mod place;
 mod plan;

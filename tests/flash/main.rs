@@ -12,3 +12,4 @@ mod power_cut;
 mod raw;
 mod rig;
 mod used_cards;
+mod wrapping_disk;
