@@ -27,13 +27,15 @@ impl Patched {
             _ => None,
         });
         let sectors: Vec<_> = patched.flat_map(|range| pieces(range, SECTOR)).collect();
-        let crcs = BTreeSet::from_iter(flasher.medium.crcs(&sectors)?);
-        let mut starts = None;
-        if flasher.is_disk() {
-            let sectors = flasher.medium.read(&sectors)?;
-            starts = Some(sectors.iter().map(|sector| start(sector)).collect());
+        if !flasher.is_disk() {
+            let crcs = BTreeSet::from_iter(flasher.medium.crcs(&sectors)?);
+            return Ok(Self { crcs, starts: None });
         }
-        Ok(Self { crcs, starts })
+        let held = flasher.medium.read(&sectors)?;
+        Ok(Self {
+            crcs: held.iter().map(|sector| crc32fast::hash(sector)).collect(),
+            starts: Some(held.iter().map(|sector| start(sector)).collect()),
+        })
     }
 
     /// The runs at risk, by their places on the card, with their CRCs.
