@@ -10,7 +10,7 @@ use cartbench_cart::Cart;
 use cartbench_flasher::{Cancel, ErrorKind, Flasher, Place};
 use cartbench_testkit::{Outcome, Run, cartbench, noise};
 
-use crate::fixtures::{Desk, LONGER_SCRIPT, MIB, SCRIPT, cart, small_cart};
+use crate::fixtures::{Desk, LONGER_SCRIPT, MIB, SCRIPT, cart, cart_that_hides_a_wrap, small_cart};
 use crate::rig::Rig;
 
 fn flash(desk: &Desk, flags: &str, configure: impl FnOnce(&mut Options)) -> Outcome {
@@ -144,13 +144,8 @@ fn counterfeit_cards_are_caught() {
 
 #[test]
 fn a_header_that_lands_on_a_large_carts_own_end_is_caught() {
-    // Where the card wraps, the cart holds just what stands in for the header until the end.
-    let mut bytes = small_cart(1).bytes().to_vec();
-    bytes.extend(noise(5, 2 * MIB as usize - bytes.len()));
-    bytes.extend(b"cartbench: this flash has not finished\n");
-    bytes.resize(2 * MIB as usize + 4096, 0);
     let desk = Desk::new(8 * MIB);
-    desk.save(&Cart::parse(bytes).unwrap());
+    desk.save(&cart_that_hides_a_wrap(2 * MIB));
     let fake = flash(&desk, "--offset 0", |board| {
         board.card_faults.counterfeit = Some(Counterfeit::WrapsAt(2 * MIB))
     });

@@ -165,3 +165,12 @@ pub fn collide(bytes: &mut [u8]) {
     }
     assert_eq!(crc32fast::hash(bytes), before);
 }
+
+/// Where the card wraps, this holds just what stands in for the header until the end.
+pub fn cart_that_hides_a_wrap(wraps_at: u64) -> Cart {
+    let mut bytes = small_cart(1).bytes().to_vec();
+    bytes.extend(noise(5, wraps_at as usize - bytes.len()));
+    bytes.extend(b"cartbench: this flash has not finished\n");
+    bytes.resize(wraps_at as usize + 4096, 0);
+    Cart::parse(bytes).unwrap()
+}

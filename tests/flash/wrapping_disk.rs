@@ -2,13 +2,12 @@
 
 use std::ops::Range;
 
-use cartbench_cart::Cart;
 use cartbench_flasher::{
     Area, Cancel, CardInfo, CardKind, Digest, Flasher, Medium, Place, Result, Traffic,
 };
 use cartbench_protocol::Digester;
 
-use crate::fixtures::{MIB, small_cart};
+use crate::fixtures::{MIB, cart_that_hides_a_wrap};
 
 /// Too much to be read back whole a second time.
 const TRUE_SIZE: u64 = 64 * MIB;
@@ -77,16 +76,11 @@ impl WrappingDisk {
 
 #[test]
 fn a_header_that_lands_on_a_large_carts_own_end_is_caught() {
-    // Where the card wraps, the cart holds just what stands in for the header until the end.
-    let mut bytes = small_cart(1).bytes().to_vec();
-    bytes.extend(vec![0x5A; TRUE_SIZE as usize - bytes.len()]);
-    bytes.extend(b"cartbench: this flash has not finished\n");
-    bytes.resize(TRUE_SIZE as usize + 4096, 0);
     let mut disk = WrappingDisk {
         card: CardInfo::new(CardKind::Disk, 2 * TRUE_SIZE, "fake".to_owned()),
         bytes: vec![0; TRUE_SIZE as usize],
     };
-    let cart = Cart::parse(bytes).unwrap();
+    let cart = cart_that_hides_a_wrap(TRUE_SIZE);
     let flashed = Flasher::new(&mut disk, &Cancel::default()).flash(
         &cart,
         &Place::at(0),

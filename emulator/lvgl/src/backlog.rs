@@ -30,19 +30,12 @@ impl Retired {
 
 #[cfg(test)]
 mod tests {
-    use std::cell::Cell;
-
     use crate::{Color, Drawing, Flag, Id, Kind, Lvgl, Number, Picture};
 
     /// Widgets come, change and go under a finger. Returns the screens that were looked at.
     fn play(seed: u64, is_priced: bool) -> Vec<Vec<u8>> {
-        let state = Cell::new(seed);
-        let below = |limit: usize| {
-            let next = state.get().wrapping_mul(6_364_136_223_846_793_005);
-            state.set(next.wrapping_add(1));
-            (state.get() >> 33) as usize % limit
-        };
-        let number = |limit| below(limit) as i32;
+        let number = crate::dice::seeded(seed);
+        let below = |limit: usize| number(limit as i32) as usize;
         let mut lvgl = Lvgl::when_free(None);
         // What is priced is painted at once.
         lvgl.set_priced(is_priced);

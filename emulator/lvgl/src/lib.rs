@@ -16,6 +16,8 @@
 #![allow(unsafe_code, reason = "this crate is the LVGL wrapper")]
 
 mod backlog;
+#[cfg(test)]
+mod dice;
 mod font;
 mod hazard;
 mod picture;

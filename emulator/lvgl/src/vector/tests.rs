@@ -10,16 +10,7 @@ thread_local! {
 /// Overlapping widgets of every kind, size and opacity, some of them off the screen.
 fn scene(seed: u32, instructions: Instructions) -> Vec<u8> {
     CHOSEN.set(Some(instructions));
-    let state = Cell::new(u64::from(seed));
-    let below = |limit: i32| {
-        state.set(
-            state
-                .get()
-                .wrapping_mul(6_364_136_223_846_793_005)
-                .wrapping_add(1),
-        );
-        (state.get() >> 33) as i32 % limit
-    };
+    let below = crate::dice::seeded(seed.into());
     let opacity = || [255, 255, 254, 253, 252, 3, 2, 0, below(256), below(256)][below(10) as usize];
     let mut lvgl = Lvgl::when_free(None);
     let screen = lvgl
